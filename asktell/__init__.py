@@ -1,0 +1,77 @@
+"""Multi- and many-objective optimization of expensive simulations, by ask and tell."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from asktell._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from asktell import analysis as analysis
+    from asktell import benchmarks as benchmarks
+    from asktell.algorithms.ar_moea import ARMOEA as ARMOEA
+    from asktell.algorithms.maoeadra import MaOEADRA as MaOEADRA
+    from asktell.algorithms.moea_crl import MOEACRL as MOEACRL
+    from asktell.algorithms.moead import MOEAD as MOEAD
+    from asktell.algorithms.moead import MOEADDE as MOEADDE
+    from asktell.algorithms.moead_amr import MOEADAMR as MOEADAMR
+    from asktell.algorithms.nsga2 import NSGA2 as NSGA2
+    from asktell.algorithms.nsga3 import ANSGA3 as ANSGA3
+    from asktell.algorithms.nsga3 import ARNSGA3 as ARNSGA3
+    from asktell.algorithms.nsga3 import NSGA3 as NSGA3
+    from asktell.algorithms.registry import create as create
+    from asktell.algorithms.registry import from_bytes as from_bytes
+    from asktell.algorithms.registry import load as load
+    from asktell.algorithms.registry import register as register
+    from asktell.algorithms.rvea import RVEA as RVEA
+    from asktell.algorithms.rvea import RVEAStar as RVEAStar
+    from asktell.core.books import Phase as Phase
+    from asktell.core.optimizer import Optimizer as Optimizer
+    from asktell.core.problem import Problem as Problem
+    from asktell.core.state import Solutions as Solutions
+    from asktell.core.state import State as State
+    from asktell.core.tables import Batch as Batch
+    from asktell.core.tables import Candidate as Candidate
+    from asktell.core.tables import Row as Row
+    from asktell.core.tables import Table as Table
+    from asktell.core.variables import Choice as Choice
+    from asktell.core.variables import Integer as Integer
+    from asktell.core.variables import Real as Real
+    from asktell.errors import AskTellError as AskTellError
+    from asktell.errors import FormatError as FormatError
+    from asktell.errors import InputError as InputError
+    from asktell.errors import SimulationError as SimulationError
+    from asktell.errors import StorageError as StorageError
+else:
+    # Names load on first use, so that `asktell --help` does not wait for NumPy.
+    _MODULES = {
+        "algorithms.ar_moea": "ARMOEA",
+        "algorithms.maoeadra": "MaOEADRA",
+        "algorithms.moea_crl": "MOEACRL",
+        "algorithms.moead": "MOEAD MOEADDE",
+        "algorithms.moead_amr": "MOEADAMR",
+        "algorithms.nsga2": "NSGA2",
+        "algorithms.nsga3": "NSGA3 ANSGA3 ARNSGA3",
+        "algorithms.registry": "create load from_bytes register",
+        "algorithms.rvea": "RVEA RVEAStar",
+        "core.books": "Phase",
+        "core.optimizer": "Optimizer",
+        "core.problem": "Problem",
+        "core.state": "Solutions State",
+        "core.tables": "Batch Candidate Row Table",
+        "core.variables": "Choice Integer Real",
+        "errors": "AskTellError FormatError InputError SimulationError StorageError",
+    }
+    _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
+    _PACKAGES = ("analysis", "benchmarks")
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name):
+        if name in _PACKAGES:
+            return importlib.import_module(f"asktell.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'asktell' has no attribute {name!r}")
+        globals()[name] = getattr(importlib.import_module(f"asktell.{_HOMES[name]}"), name)
+        return globals()[name]
+
+    def __dir__():
+        return [*__all__, *_PACKAGES, "__version__"]

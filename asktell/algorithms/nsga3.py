@@ -1,0 +1,105 @@
+"""NSGA-III (Deb and Jain 2014), and two ways to adapt its reference points."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from asktell._arrays import Floats, Ints, Rng
+from asktell.algorithms.adaptation import ArchiveState, adapt_references, adjusted_distances
+from asktell.algorithms.referenced import R, ReferenceOptimizer, ReferenceState
+from asktell.core.state import Solutions, State, next_ideal, worst
+from asktell.operators.distances import nearest_gaps, nearest_lines, scaled, spans
+from asktell.operators.sorting import places_in_groups, ranks, split_fronts
+from asktell.operators.variation import tournament
+
+
+class _Niching(ReferenceOptimizer[R]):
+    def mate(self, state: R, count: int, rng: Rng) -> Ints:
+        return tournament(count, rng, state.population.violation)
+
+    def step(self, state: R, offspring: Solutions, rng: Rng) -> R:
+        pool, ideal = state.population + offspring, next_ideal(state, offspring)
+        whole, last = split_fronts(ranks(pool.F, pool.violation), self.population_size)
+        pool = pool[np.concatenate((whole, last))]
+        span = self._spans(pool, ideal)
+        state = self._adapt(state, offspring, ideal, span)
+        Z = scaled(pool.F, ideal, span)
+        kept = _fill_niches(Z, len(whole), state.references, self.population_size, rng)
+        return replace(state, population=pool[kept], ideal=ideal, nadir=ideal + span)
+
+    def _spans(self, pool: Solutions, ideal: Floats) -> Floats:
+        """The intercepts of the plane through the extreme points, or else the pool's range."""
+        span = spans(ideal, worst(pool), pool.F)
+        Z = scaled(pool.contenders().F, ideal, span)
+        weights = np.where(np.eye(len(span), dtype=bool), 1.0, 1e6)
+        extremes = Z[(Z.T[:, None, :] * weights[:, :, None]).max(axis=0).argmin(axis=1)]
+        try:
+            plane = np.linalg.solve(extremes, np.ones(len(span)))
+        except np.linalg.LinAlgError:
+            return span
+        return span / plane if ((plane > 1e-3) & (plane < 1e9)).all() else span
+
+    def _adapt(self, state: R, offspring: Solutions, ideal: Floats, span: Floats) -> R:
+        return state
+
+
+def _fill_niches(Z: Floats, settled: int, references: Floats, size: int, rng: Rng) -> Ints:
+    """The first `settled` rows, and of the others those that fall in the emptiest niches.
+
+    An empty niche takes its nearest row and any other a random one, as in algorithm 4.
+    """
+    niche, _, across = nearest_lines(references, Z)
+    filled = np.bincount(niche[:settled], minlength=len(references))
+    niche, across = niche[settled:], across[settled:]
+    opens = (filled[niche] == 0) & (places_in_groups(niche, across) == 0)
+    turn = filled[niche] + places_in_groups(niche, np.where(opens, -1.0, rng.random(len(niche))))
+    chosen = np.argsort(turn + rng.random(len(niche)))[: size - settled]
+    return np.concatenate((np.arange(settled), settled + chosen))
+
+
+class NSGA3(_Niching[ReferenceState]):
+    """Sorts by dominance, then fills the emptiest niches of fixed reference points."""
+
+    name = "nsga3"
+
+    def start(self, blank: State) -> ReferenceState:
+        return self._start_references(blank)
+
+
+class ANSGA3(NSGA3):
+    """NSGA-III that adds reference points around crowded ones (Jain and Deb 2014)."""
+
+    name = "a-nsga3"
+
+    def step(self, state: ReferenceState, offspring: Solutions, rng: Rng) -> ReferenceState:
+        state = super().step(state, offspring, rng)
+        F, preset, n_obj = state.population.F, len(state.lattice), self.problem.n_obj
+        Z, points = scaled(F, state.ideal, spans(state.ideal, state.nadir, F)), state.references
+
+        def members(points: Floats) -> Ints:
+            return np.bincount(nearest_lines(points, Z)[0], minlength=len(points))
+
+        steps = (np.eye(n_obj) - 1 / n_obj) * np.median(nearest_gaps(state.lattice)) / 2**0.5
+        around = (points[members(points) > 1, None] + steps).reshape(-1, n_obj)
+        points = np.vstack((points, around[(around > -1e-9).all(axis=1)]))
+        first = np.unique(points.round(6) + 0.0, axis=0, return_index=True)[1]
+        points = points[np.union1d(first, np.arange(preset))]
+        return replace(
+            state, references=points[(members(points) > 0) | (np.arange(len(points)) < preset)]
+        )
+
+
+class ARNSGA3(_Niching[ArchiveState]):
+    """NSGA-III with AR-MOEA's reference point adaptation (Tian et al. 2018, section IV-C)."""
+
+    name = "ar-nsga3"
+
+    def start(self, blank: State) -> ArchiveState:
+        return ArchiveState(**vars(self._start_references(blank)), archive=blank.population)
+
+    def _adapt(
+        self, state: ArchiveState, offspring: Solutions, ideal: Floats, span: Floats
+    ) -> ArchiveState:
+        pool = state.archive + offspring
+        archive, references = adapt_references(pool, state.lattice, ideal, span, adjusted_distances)
+        return replace(state, archive=archive, references=references)

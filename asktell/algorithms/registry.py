@@ -1,0 +1,89 @@
+"""Algorithms by name, and loading them from checkpoints."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from asktell import limits
+from asktell.algorithms.ar_moea import ARMOEA
+from asktell.algorithms.maoeadra import MaOEADRA
+from asktell.algorithms.moea_crl import MOEACRL
+from asktell.algorithms.moead import MOEAD, MOEADDE
+from asktell.algorithms.moead_amr import MOEADAMR
+from asktell.algorithms.nsga2 import NSGA2
+from asktell.algorithms.nsga3 import ANSGA3, ARNSGA3, NSGA3
+from asktell.algorithms.rvea import RVEA, RVEAStar
+from asktell.core import checkpoint
+from asktell.core.optimizer import Optimizer
+from asktell.core.problem import Problem
+from asktell.errors import FormatError, InputError, brief, suggest
+from asktell.formats.files import PathLike, read_bytes
+
+Kind = TypeVar("Kind", bound=type[Optimizer[Any]])
+
+_BUILT_IN: tuple[type[Optimizer[Any]], ...] = (
+    ARMOEA,
+    MOEACRL,
+    MOEADAMR,
+    MaOEADRA,
+    NSGA2,
+    NSGA3,
+    ARNSGA3,
+    ANSGA3,
+    MOEAD,
+    MOEADDE,
+    RVEA,
+    RVEAStar,
+)
+ALGORITHMS = {kind.name: kind for kind in _BUILT_IN}
+
+
+def register(kind: Kind) -> Kind:
+    """A class decorator that lets `create`, `load` and studies find an algorithm by its name."""
+    name = vars(kind).get("name")
+    if not isinstance(name, str) or name == "auto" or ALGORITHMS.get(name) in _BUILT_IN:
+        raise InputError(f"{kind.__name__} needs a `name` of its own, not {brief(name)}.")
+    ALGORITHMS[name] = kind
+    return kind
+
+
+def create(problem: Problem, algorithm: str = "auto", **settings: Any) -> Optimizer[Any]:
+    """An optimizer by its name. "auto" chooses one, and says which in its `note`."""
+    return build(problem, algorithm, settings)
+
+
+def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Optimizer[Any]:
+    """`create` for settings that come from a file, and may have any keys."""
+    if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
+        hint = suggest(algorithm, ["auto", *ALGORITHMS])
+        raise InputError(f"the algorithm {brief(algorithm)} is unknown. {hint}")
+    kind = ALGORITHMS[algorithm]
+    _check_names(algorithm, settings, [field.name for field in dataclasses.fields(kind)][1:])
+    return kind(problem, **settings)
+
+
+def _check_names(algorithm: str, settings: Mapping[str, Any], known: list[str]) -> None:
+    for name in settings:
+        if name not in known:
+            raise InputError(f"{algorithm} has no setting {brief(name)}. {suggest(name, known)}")
+    if "budget" not in settings:
+        raise InputError("budget is missing: give the number of simulations to spend.")
+
+
+def from_bytes(data: bytes) -> Optimizer[Any]:
+    """The optimizer that `to_bytes` wrote. No code in the data is run."""
+    if not isinstance(data, bytes | bytearray | memoryview):
+        raise InputError(f"expected the bytes of a checkpoint, not {brief(data)}.")
+    return _restore(bytes(data), "The checkpoint")
+
+
+def load(path: PathLike) -> Optimizer[Any]:
+    """The optimizer that `save` wrote. No code in the file is run."""
+    return _restore(read_bytes(path, limits.CHECKPOINT_BYTES), str(path))
+
+
+def _restore(data: bytes, source: str) -> Optimizer[Any]:
+    try:
+        return checkpoint.restore(data, build)
+    except FormatError as error:
+        raise FormatError(f"{source} cannot be loaded: {error}.") from None

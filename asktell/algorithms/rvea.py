@@ -1,0 +1,89 @@
+"""RVEA and RVEA* (Cheng, Jin, Olhofer and Sendhoff 2016)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from asktell._arrays import Floats, Ints, Rng
+from asktell.algorithms.adaptation import best_of
+from asktell.algorithms.referenced import ReferenceOptimizer, ReferenceState
+from asktell.core import checks
+from asktell.core.state import Solutions, State, next_ideal, worst
+from asktell.operators.distances import directions, nearest_gaps, nearest_lines, scaled, spans
+from asktell.operators.sorting import places_in_groups
+from asktell.operators.spread import fill_up
+
+
+@dataclass(frozen=True, eq=False)
+class RVEAState(ReferenceState):
+    """The population has one member for each reference vector that has any, so it may be small."""
+
+    period: int
+    """The part of the run in which the nadir point was last taken."""
+
+
+class RVEA(ReferenceOptimizer[RVEAState]):
+    """Keeps, for each reference vector, the solution of the least angle-penalised distance."""
+
+    name = "rvea"
+
+    alpha: float = 2.0
+    """How late the penalty on angles grows."""
+    frequency: float = 0.1
+    """The share of the budget between rescalings of the objectives."""
+
+    def start(self, blank: State) -> RVEAState:
+        return RVEAState(**vars(self._start_references(blank)), period=-1)
+
+    def step(self, state: RVEAState, offspring: Solutions, rng: Rng) -> RVEAState:
+        pool, ideal = self._entrants(state.population + offspring), next_ideal(state, offspring)
+        nadir = state.nadir if len(state.population) else worst(pool)
+        Z = scaled(pool.F, ideal, spans(ideal, nadir, pool.F))
+        population = pool[self._select(Z, pool, state.references)]
+        period = int(self._progress() / self.frequency)
+        if period != state.period or (nadir <= ideal).any():
+            nadir = worst(population)
+        return replace(state, population=population, ideal=ideal, nadir=nadir, period=period)
+
+    def _entrants(self, pool: Solutions) -> Solutions:
+        """The feasible rows, and the least violating as far as the population has room."""
+        if not pool.violation.any():
+            return pool
+        last = np.sort(pool.violation)[: self.population_size // 2][-1]
+        return pool[pool.violation <= last]
+
+    def _select(self, Z: Floats, pool: Solutions, vectors: Floats) -> Ints:
+        niche, along, across = nearest_lines(vectors, Z)
+        chords = np.clip(nearest_gaps(directions(vectors)), 1e-6, 2.0)
+        angle = np.arctan2(across, along) / (2 * np.arcsin(chords / 2))[niche]
+        penalty = Z.shape[1] * self._progress() ** self.alpha * angle
+        order = np.lexsort(((1 + penalty) * np.hypot(along, across), pool.violation))
+        return order[places_in_groups(niche[order], np.arange(len(order), dtype=float)) == 0]
+
+    def _check_settings(self) -> None:
+        super()._check_settings()
+        self.alpha = checks.real("alpha", self.alpha, 0, 100)
+        self.frequency = checks.real("frequency", self.frequency, 1e-6, 1)
+
+
+class RVEAStar(RVEA):
+    """RVEA with a second set of vectors, each drawn anew whenever it has no solution."""
+
+    name = "rvea-star"
+
+    def step(self, state: RVEAState, offspring: Solutions, rng: Rng) -> RVEAState:
+        state, size = super().step(state, offspring, rng), self.population_size
+        F = state.population.F
+        Z = scaled(F, state.ideal, spans(state.ideal, state.nadir, F))
+        niches = np.unique(nearest_lines(state.references, Z)[0])
+        busy = state.references[niches[niches >= size]]
+        drawn = rng.random((size - len(busy), Z.shape[1])) * Z.max(axis=0)
+        state = replace(state, references=np.vstack((state.lattice, busy, drawn)))
+        if len(F) <= size or self._progress() < 1:
+            return state
+        # Up to twice the population survives during the run. The last step thins it.
+        kept = fill_up(directions(Z), np.unique(Z.argmax(axis=0))[:size], size)
+        return replace(state, population=state.population[kept])
+
+    def _entrants(self, pool: Solutions) -> Solutions:
+        return super()._entrants(pool) if pool.violation.all() else best_of(pool)

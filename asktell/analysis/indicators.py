@@ -1,0 +1,151 @@
+"""Measures of a front's quality.
+
+Each takes an array with a row for each point, or a `Table`. Of a table the feasible rows count,
+and its maximised objectives are handled; for an array, say which they are with `maximize`.
+Reference fronts and points are in the user's own signs.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import moocore
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asktell._arrays import Floats
+from asktell.core import checks
+from asktell.core.tables import Table
+from asktell.errors import InputError, brief
+from asktell.operators import igd_ns as removal
+from asktell.operators.distances import root, scaled, spans, squared_dpd
+from asktell.operators.sorting import nondominated
+
+Points: TypeAlias = Table | ArrayLike
+Maximize: TypeAlias = bool | Sequence[bool]
+
+_EXACT_UP_TO = {2: np.inf, 3: np.inf, 4: 20_000, 5: 2_000, 6: 400, 7: 120, 8: 60, 9: 35, 10: 25}
+"""By the number of objectives, the points whose exact volume takes a fraction of a second."""
+_ESTIMATE_WORK = 2e9
+
+
+class Volume(float):
+    """A hypervolume, which knows whether it is exact."""
+
+    exact: bool
+
+    def __new__(cls, value: float, exact: bool = True) -> "Volume":
+        volume = super().__new__(cls, value)
+        volume.exact = exact
+        return volume
+
+    def __repr__(self) -> str:
+        return float.__repr__(self) + ("" if self.exact else " (estimate)")
+
+
+def igd(points: Points, front: ArrayLike, *, maximize: Maximize = False) -> float:
+    """The mean distance from the reference front's points to the nearest of `points`.
+
+    >>> igd([[0, 1], [1, 0]], [[0, 1], [1, 1]])
+    0.5
+    """
+    F, R = _minimised(points, front, maximize)
+    return float(moocore.igd(F, R)) if len(F) else np.inf
+
+
+def igd_plus(points: Points, front: ArrayLike, *, maximize: Maximize = False) -> float:
+    """IGD that counts only the objectives in which a point is worse (Ishibuchi et al. 2015)."""
+    F, R = _minimised(points, front, maximize)
+    return float(moocore.igd_plus(F, R)) if len(F) else np.inf
+
+
+def igd_ns(points: Points, front: ArrayLike, *, maximize: Maximize = False) -> float:
+    """The sum of IGD's distances, and of those from the points that IGD ignores to the front.
+
+    Equation 3 of Tian et al. (2018).
+    """
+    from scipy.spatial import KDTree
+
+    F, R = _minimised(points, front, maximize)
+    if not len(F):
+        return np.inf
+    distances, nearest = KDTree(F).query(R)
+    return float(np.sum(distances) + np.sum(KDTree(R).query(np.delete(F, nearest, axis=0))[0]))
+
+
+def dpd(points: Points, front: ArrayLike, *, mu: float = 0.25, maximize: Maximize = False) -> float:
+    """IGD-NS with the cross-reference line distance of Feng et al. (2020, equation 6).
+
+    The objectives are scaled by the reference front's range.
+    """
+    F, R = _minimised(points, front, maximize)
+    if not len(F):
+        return np.inf
+    checks.whole("the number of points times that of the front", len(F) * len(R), 1, 10**8)
+    ideal = R.min(axis=0)
+    span = spans(ideal, R.max(axis=0), R)
+    squares = squared_dpd(scaled(R, ideal, span), scaled(F, ideal, span), checks.real("mu", mu, 0))
+    return removal.igd_ns(root(squares))
+
+
+def hypervolume(
+    points: Points,
+    reference: ArrayLike,
+    *,
+    convention: Literal["platemo", "box"] | None = None,
+    maximize: Maximize = False,
+    seed: int = 0,
+) -> Volume:
+    """The volume that `points` dominate, up to the reference point.
+
+    With a `convention`, `reference` is a reference front, and objectives are scaled to 1.1 times
+    its maxima, from 0 or the points' minima if those are lower. "platemo" then measures up to 1,
+    and "box" (that of the MOEA/D-AMR paper) up to 1.1.
+
+    Where the exact volume would take long, the result is a Monte Carlo estimate from `seed`.
+
+    >>> hypervolume([[1, 2], [2, 1]], [3, 3])
+    3.0
+    """
+    if convention not in (None, "platemo", "box"):
+        raise InputError(f'convention must be "platemo" or "box", not {brief(convention)}.')
+    F, R = _minimised(points, reference, maximize)
+    if convention is None and len(R) != 1:
+        raise InputError("a reference front needs a convention. Without one, give one point.")
+    corner = R[0]
+    if convention and len(F):
+        F = F[nondominated(F)]
+        low = np.minimum(F.min(axis=0), 0)
+        F = scaled(F, low, 1.1 * spans(low, R.max(axis=0), F))
+        corner = np.full(F.shape[1], 1.0 if convention == "platemo" else 1.1)
+    F = F[(corner > F).all(axis=1)]
+    F = F[nondominated(F)]
+    if not len(F):
+        return Volume(0.0)
+    if len(F) <= _EXACT_UP_TO.get(F.shape[1], 12):
+        return Volume(moocore.hypervolume(F, ref=corner) if F.shape[1] < 32 else _few(F, corner))
+    return Volume(_estimate(F, corner, checks.whole("seed", seed, 0, 2**32 - 1)), exact=False)
+
+
+def _estimate(F: Floats, corner: Floats, seed: int) -> float:
+    # Sampling by directions works best in a cube.
+    sides = corner - F.min(axis=0)
+    Z, ones = 1 - (corner - F) / sides, np.ones(len(corner))
+    samples = int(np.clip(_ESTIMATE_WORK / F.size, 1_000, 2**18))
+    share = moocore.hv_approx(Z, ref=ones, nsamples=samples, seed=seed, method="DZ2019-MC")
+    return float(min(share, 1.0) * sides.prod())
+
+
+def _minimised(points: Points, reference: ArrayLike, maximize: Maximize) -> tuple[Floats, Floats]:
+    if isinstance(points, Table):
+        maximize = [sense == "max" for sense in points.problem.objectives.values()]
+        points = points.F[points.feasible]
+    try:
+        F, R = (np.atleast_2d(np.asarray(a, dtype=float)) for a in (points, reference))
+        signs = np.broadcast_to(np.where(maximize, -1.0, 1.0), R.shape[1:])
+    except (ValueError, TypeError):
+        raise InputError("points, reference and maximize must be arrays of one width.") from None
+    if not R.size or R.ndim != 2 or (F.size and F.shape[1:] != R.shape[1:]):
+        raise InputError(f"the points have shape {F.shape}, but the reference has {R.shape}.")
+    if not (np.isfinite(F).all() and np.isfinite(R).all()):
+        raise InputError("the points and the reference must be finite. Leave failed rows out.")
+    return F.reshape(-1, R.shape[1]) * signs, R * signs

@@ -1,0 +1,1 @@
+"""Problems, tables, the ledger of ids and the state machine."""

@@ -1,0 +1,47 @@
+"""Checks of single arguments, with messages that name them."""
+
+import math
+import numbers
+from typing import Any
+
+import numpy as np
+
+from asktell.errors import InputError, brief
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite number from `low` to `high`."""
+    if not is_number(value) or not abs(value) <= 1e308:
+        raise InputError(f"{name} must be a finite number, not {brief(value)}.")
+    _within(name, value, low, high)
+    return float(value)
+
+
+def whole(name: str, value: Any, low: int, high: int = 2**62) -> int:
+    """A whole number from `low` to `high`. 7.0 counts as one."""
+    if not is_number(value) or not abs(value) < math.inf or value != int(value):
+        raise InputError(f"{name} must be a whole number, not {brief(value)}.")
+    _within(name, int(value), low, high)
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {brief(value)}.")
+    return bool(value)
+
+
+def storable(text: str) -> str:
+    """Text with what UTF-8 or SQLite cannot hold written as escapes."""
+    return text.encode("utf-8", "backslashreplace").decode().replace("\0", "\\x00")
+
+
+def _within(name: str, value: float, low: float, high: float) -> None:
+    if value < low:
+        raise InputError(f"{name} must be at least {low}, not {brief(value)}.")
+    if value > high:
+        raise InputError(f"{name} is {brief(value)}, above the limit of {high}.")

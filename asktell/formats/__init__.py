@@ -1,0 +1,1 @@
+"""Plain data to and from files. Knows nothing of optimizers."""

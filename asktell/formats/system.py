@@ -1,0 +1,123 @@
+"""Every call that differs between POSIX and Windows.
+
+The simulator's supervisor loads this file by its path, so it imports the standard library alone.
+"""
+
+import contextlib
+import errno
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from typing import IO, Any
+
+_HELD = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+
+if sys.platform == "win32":
+    import msvcrt
+
+    _OWN_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+
+    def _lock(descriptor: int) -> None:
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+    def sync_folder(path: os.PathLike[str]) -> None:
+        """Windows cannot open a folder to flush it."""
+
+    def adopt_orphans() -> None:
+        """Windows has no such setting."""
+
+    def end_tree(process: "subprocess.Popen[bytes]", grace: float) -> None:
+        command = ["taskkill", "/F", "/T", "/PID", str(process.pid)]
+        subprocess.run(command, capture_output=True, check=False)
+
+else:
+    import fcntl
+
+    _OWN_GROUP: dict[str, Any] = {"start_new_session": True}
+
+    def _lock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def sync_folder(path: os.PathLike[str]) -> None:
+        """Make a new or renamed entry durable, where the file system allows it."""
+        with contextlib.suppress(OSError):
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(descriptor)
+            finally:
+                os.close(descriptor)
+
+    def adopt_orphans() -> None:
+        """On Linux, become the parent of descendants that detach, so `end_tree` finds them."""
+        if sys.platform == "linux":
+            with contextlib.suppress(ImportError, OSError, AttributeError):
+                import ctypes
+
+                set_child_subreaper = 36
+                ctypes.CDLL(None).prctl(set_child_subreaper, 1, 0, 0, 0)
+
+    def end_tree(process: "subprocess.Popen[bytes]", grace: float) -> None:
+        """End `process`, its group, and every other descendant of the calling process."""
+        for number, patience in ((signal.SIGTERM, grace), (signal.SIGKILL, 5.0)):
+            deadline = time.monotonic() + patience
+            signalled: set[int] = set()
+            with contextlib.suppress(OSError):
+                os.killpg(process.pid, number)
+            while (alive := _descendants()) and time.monotonic() < deadline:
+                for pid in alive - signalled:
+                    with contextlib.suppress(OSError):
+                        os.kill(pid, number)
+                signalled |= alive
+                time.sleep(0.01)
+        with contextlib.suppress(ChildProcessError):
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+
+    def _descendants() -> set[int]:
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:
+            return set()
+        except AttributeError:  # macOS before Python 3.13
+            pass
+        parents, found = _living_parents(), {os.getpid()}
+        while more := {pid for pid, parent in parents.items() if parent in found} - found:
+            found |= more
+        return found - {os.getpid()}
+
+    def _living_parents() -> dict[int, int]:
+        """The parent of each process that is not a zombie."""
+        if os.path.exists("/proc/self/stat"):
+            rows = []
+            for pid in filter(str.isdigit, os.listdir("/proc")):
+                with contextlib.suppress(OSError), open(f"/proc/{pid}/stat", "rb") as stream:
+                    rows.append([pid.encode(), *stream.read().rpartition(b")")[2].split()[:2]])
+        else:
+            command = ["ps", "-A", "-o", "pid=", "-o", "stat=", "-o", "ppid="]
+            with subprocess.Popen(command, stdout=subprocess.PIPE) as lister:
+                rows = [line.split() for line in lister.communicate()[0].splitlines()]
+            rows = [row for row in rows if int(row[0]) != lister.pid]
+        return {int(r[0]): int(r[2]) for r in rows if len(r) == 3 and not r[1].startswith(b"Z")}
+
+
+def try_lock(path: str | os.PathLike[str]) -> IO[bytes] | None:
+    """An open file that holds a lock until it is closed or the process dies; None if it is held.
+
+    On a file system without locks the file is returned unlocked.
+    """
+    stream = open(path, "ab")  # noqa: SIM115
+    try:
+        _lock(stream.fileno())
+    except OSError as error:
+        if error.errno in _HELD:
+            stream.close()
+            return None
+    return stream
+
+
+def start_apart(command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
+    """Start a process in a group of its own, which the terminal's Ctrl-C does not reach."""
+    return subprocess.Popen(command, **_OWN_GROUP, **options)

@@ -1,0 +1,1 @@
+"""Pure array functions. Objectives are minimised, and variables lie in the unit box."""

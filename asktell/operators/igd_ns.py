@@ -1,0 +1,100 @@
+"""IGD-NS (Tian et al. 2018, equation 3) and selection by it, for any distance.
+
+Every function takes a matrix with a row for each reference point and a column for each solution.
+A solution contributes if it is some reference point's nearest; the others are idle.
+"""
+
+import numpy as np
+
+from asktell._arrays import Floats, Ints
+
+
+def igd_ns(distances: Floats) -> float:
+    idle = np.ones(distances.shape[1], dtype=bool)
+    idle[distances.argmin(axis=1)] = False
+    return float(distances.min(axis=1).sum() + distances.min(axis=0)[idle].sum())
+
+
+def removal_costs(distances: Floats) -> Floats:
+    """How much IGD-NS rises when each solution alone is left out (equation 4, less a constant)."""
+    if distances.shape[1] < 2:
+        return np.zeros(distances.shape[1])
+    return _Removal(distances).costs
+
+
+def truncate(distances: Floats, size: int) -> Ints:
+    """The `size` solutions left after removing, one by one, that of the least cost (algorithm 5).
+
+    A removal changes only the reference points whose nearest or second nearest solution it was,
+    so it takes time in proportion to one row and one column, not to the matrix.
+    """
+    if distances.shape[1] <= size:
+        return np.arange(distances.shape[1])
+    return _Removal(distances).down_to(size)
+
+
+class _Removal:
+    """Each reference point's two nearest solutions, and each solution's cost of removal."""
+
+    def __init__(self, distances: Floats) -> None:
+        count = distances.shape[1]
+        rows = np.arange(len(distances))
+        self.own = distances.min(axis=0)
+        self.first = distances.argmin(axis=1)
+        self.near = distances[rows, self.first]
+        self.others = distances.copy()
+        self.others[rows, self.first] = np.inf
+        self.second = self.others.argmin(axis=1)
+        self.far = self.others[rows, self.second]
+
+        idle = np.bincount(self.first, minlength=count) == 0
+        # An idle solution that takes over reference points stops being charged for, once.
+        heirs = np.unique((self.first * count + self.second)[idle[self.second]])
+        self.costs: Floats = np.bincount(self.first, self.far - self.near, count)
+        self.costs -= np.bincount(heirs // count, self.own[heirs % count], count)
+        self.costs[idle] = -self.own[idle]
+
+    def down_to(self, size: int) -> Ints:
+        # The work is a few scalars at a time, which is faster in lists than in arrays.
+        costs, others, count = self.costs, self.others, len(self.costs)
+        own, near, far = self.own.tolist(), self.near.tolist(), self.far.tolist()
+        first, second = self.first.tolist(), self.second.tolist()
+        served: list[list[int]] = [[] for _ in range(count)]
+        backed: list[list[int]] = [[] for _ in range(count)]
+        for row in range(len(first)):
+            served[first[row]].append(row)
+            backed[second[row]].append(row)
+
+        for left in range(count - 1, size - 1, -1):
+            gone = int(costs.argmin())
+            costs[gone] = np.inf
+            if left == size:
+                break
+            others[:, gone] = np.inf
+            if not served[gone] and not backed[gone]:
+                continue
+            stale = set()
+            for row in served[gone]:
+                heir = first[row] = second[row]
+                near[row], others[row, heir] = far[row], np.inf
+                backed[heir].remove(row)
+                if not served[heir]:
+                    stale.update([first[other] for other in backed[heir]])
+                served[heir].append(row)
+            for row in served[gone] + backed[gone]:
+                line = others[row]
+                second[row] = runner_up = int(line.argmin())
+                far[row] = line.item(runner_up)
+                backed[runner_up].append(row)
+                stale.add(first[row])
+            stale.discard(gone)
+            for solution in stale:
+                cost, heirs = 0.0, []
+                for row in served[solution]:
+                    cost += far[row] - near[row]
+                    heir = second[row]
+                    if not served[heir] and heir not in heirs:
+                        heirs.append(heir)
+                        cost -= own[heir]
+                costs[solution] = cost
+        return np.flatnonzero(costs < np.inf)

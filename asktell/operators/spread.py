@@ -1,0 +1,55 @@
+"""Greedy choice of points that lie far from each other."""
+
+import numpy as np
+
+from asktell._arrays import Floats, Ints
+from asktell.operators.distances import squared_distances, squared_norms
+
+_MATRIX_ROWS = 2_000
+
+
+def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool = False) -> Ints:
+    """Up to `count` rows of `pool`, each in turn the farthest from `taken` and the earlier ones.
+
+    With `distinct`, it stops when all that are left coincide with a point already there. For
+    rows of length 1 the farthest row is that at the largest angle.
+    """
+    count = min(count, len(pool))
+    if count <= 0:
+        return np.empty(0, dtype=np.int64)
+    gap = np.full(len(pool), np.inf)
+    for start in range(0, len(taken), 256):
+        np.minimum(gap, squared_distances(taken[start : start + 256], pool).min(axis=0), out=gap)
+    floor = 1e-14 if distinct else -np.inf
+    picks: list[int] = []
+    if len(pool) <= _MATRIX_ROWS:
+        squares = squared_distances(pool, pool)
+        np.fill_diagonal(squares, -np.inf)
+        row_of = squares.__getitem__
+    else:
+        norms = squared_norms(pool)
+        columns = np.vstack((-2 * pool.T, norms, np.ones(len(pool))))
+        rows = np.column_stack((pool, np.ones(len(pool)), norms))
+
+        def row_of(pick: int) -> Floats:  # type: ignore[misc]
+            row: Floats = rows[pick] @ columns
+            row[pick] = -np.inf
+            return row
+
+    for _ in range(count):
+        pick = int(gap.argmax())
+        if gap[pick] <= floor:
+            break
+        picks.append(pick)
+        np.minimum(gap, row_of(pick), out=gap)
+    return np.array(picks, dtype=np.int64)
+
+
+def fill_up(points: Floats, kept: Ints, size: int) -> Ints:
+    """`kept`, and after it the farthest other rows, up to `size` in all."""
+    others = np.ones(len(points), dtype=bool)
+    others[kept] = False
+    rest = np.flatnonzero(others)
+    if len(points) > size:
+        rest = rest[farthest_points(points[rest], points[kept], size - len(kept))]
+    return np.concatenate((kept, rest))

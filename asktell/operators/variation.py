@@ -1,0 +1,89 @@
+"""Crossover and mutation in the unit box, for continuous, integer and unordered variables."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell._arrays import Bools, Floats, Ints, Rng
+
+_INDEX = 20.0
+"""The distribution index of crossover and mutation in all four papers."""
+
+
+class Genes(NamedTuple):
+    """What kind each variable is. Value i of k stands at (i + 0.5) / k."""
+
+    levels: Floats
+    """The number of values, or 0 for a continuous variable."""
+    unordered: Bools
+
+
+def snap(U: Floats, genes: Genes) -> Floats:
+    """`U` with each discrete variable at the centre of its value's cell."""
+    if not genes.levels.any():
+        return U
+    count = np.maximum(genes.levels, 1)
+    return np.where(genes.levels > 0, (np.minimum(np.floor(U * count), count - 1) + 0.5) / count, U)
+
+
+def tournament(count: int, rng: Rng, *keys: Floats | Ints) -> Ints:
+    """Winners of `count` binary tournaments. The lower first key wins, then the lower second."""
+    a, b = rng.integers(len(keys[0]), size=(2, count))
+    first_wins = np.ones(count, dtype=bool)
+    for key in reversed(keys):
+        left, right = key[a], key[b]
+        first_wins = (left < right) | ((left == right) & first_wins)
+    return np.where(first_wins, a, b)
+
+
+def crossover(A: Floats, B: Floats, genes: Genes, rng: Rng) -> Floats:
+    """Simulated binary crossover (Deb and Agrawal 1995): two children for each pair of rows.
+
+    Each variable takes part with probability 0.5. Unordered ones are swapped, not blended.
+    """
+    u, coin = rng.random((2, *A.shape))
+    spread = np.where(u <= 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (_INDEX + 1))
+    spread[:, genes.unordered] = 1.0
+    spread = np.where(coin < 0.5, 1.0, np.where(coin < 0.75, spread, -spread))
+    shift = (spread - 1) / 2 * (A - B)
+    return _clip(np.concatenate((A + shift, B - shift)))
+
+
+def differential(base: Floats, A: Floats, B: Floats, genes: Genes, rng: Rng) -> Floats:
+    """DE/rand/1 with scale 0.5 and crossover rate 1. An unordered variable is copied instead."""
+    children = _clip(base + 0.5 * (A - B))
+    if genes.unordered.any():
+        copied = np.where(rng.random(base.shape) < 0.5, base, A)
+        children = np.where(genes.unordered, copied, children)
+    return children
+
+
+def mutate(U: Floats, genes: Genes, rng: Rng) -> Floats:
+    """Polynomial mutation (Deb and Goyal 1996) of each of n variables with probability 1/n.
+
+    A mutated integer moves by one at least, and an unordered variable is drawn anew.
+    """
+    rows, columns = np.nonzero(rng.random(U.shape) * U.shape[1] < 1)
+    x, u = U[rows, columns], rng.random(len(rows))
+    down = u < 0.5
+    u, beyond = 2 * np.where(down, u, 1 - u), np.where(down, 1 - x, x)
+    size = 1 - (u + (1 - u) * beyond ** (_INDEX + 1)) ** (1 / (_INDEX + 1))
+    if genes.levels.any():
+        levels = genes.levels[columns]
+        size = np.where(levels > 0, np.maximum(size, 1 / np.maximum(levels, 1)), size)
+    moved = np.where(down, x - size, x + size)
+    if genes.unordered.any():
+        moved = np.where(genes.unordered[columns], rng.random(len(rows)), moved)
+    mutants = U.copy()
+    mutants[rows, columns] = _clip(moved)
+    return mutants
+
+
+def breed(parents: Floats, count: int, genes: Genes, rng: Rng) -> Floats:
+    """`count` children, by crossing the first half of `parents` with the second, and mutation."""
+    half = len(parents) // 2
+    return mutate(crossover(parents[:half], parents[half:], genes, rng)[:count], genes, rng)
+
+
+def _clip(U: Floats) -> Floats:
+    return np.minimum(np.maximum(U, 0.0, out=U), 1.0, out=U)

@@ -1,0 +1,1 @@
+"""The SQLite study and its TOML file."""
