@@ -39,12 +39,20 @@ def adjusted_distances(references: Floats, Z: Floats) -> Floats:
 def adapt_references(
     pool: Solutions, lattice: Floats, ideal: Floats, span: Floats, measure: Measure
 ) -> tuple[Solutions, Floats]:
-    """The new archive, and the lattice with its idle points replaced by archive members."""
+    """The new archive, and the lattice with its idle points replaced by archive members.
+
+    A point is valid if it and a solution are each other's nearest. Replacements go where the
+    front is farthest from those solutions. The paper measures angles from the valid points
+    themselves, which crowds the edges of a degenerate or inverted front.
+    """
     archive = best_of(pool)
     Z = scaled(archive.F, ideal, span)
-    squares, unit = measure(lattice, Z), directions(Z)
-    contributing = np.unique(squares.argmin(axis=1))
-    valid = lattice[np.unique(squares[:, contributing].argmin(axis=0))]
-    kept = fill_up(unit, contributing, _ARCHIVE_FACTOR * len(lattice))
-    added = farthest_points(unit[kept], directions(valid), len(lattice) - len(valid))
-    return archive[kept], np.vstack((valid, Z[kept[added]]))
+    squares = measure(lattice, Z)
+    nearest = squares.argmin(axis=1)
+    contributing = np.unique(nearest)
+    closest = squares[:, contributing].argmin(axis=0)
+    valid = np.unique(closest[nearest[closest] == contributing])
+    kept = fill_up(directions(Z), contributing, _ARCHIVE_FACTOR * len(lattice))
+    spare = np.setdiff1d(kept, nearest[valid], assume_unique=True)
+    added = spare[farthest_points(Z[spare], Z[nearest[valid]], len(lattice) - len(valid))]
+    return archive[kept], np.vstack((lattice[valid], Z[added]))

@@ -11,6 +11,7 @@ from asktell.algorithms.referenced import ReferenceOptimizer, ReferenceState
 from asktell.core import checks
 from asktell.core.state import Solutions, State, next_ideal, worst
 from asktell.operators.distances import scaled, spans, squared_distances
+from asktell.operators.scalarizing import corners
 from asktell.operators.variation import differential, mutate
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -21,7 +22,7 @@ class DecompositionState(ReferenceState):
     """Member i of the population solves the subproblem of reference point i, so members repeat."""
 
     archive: Solutions
-    """For each objective, the best solution ever seen. They keep the nadir point from shrinking."""
+    """The most extreme solutions ever seen. They keep the nadir point from shrinking."""
 
 
 D = TypeVar("D", bound=DecompositionState)
@@ -48,7 +49,7 @@ class DecompositionOptimizer(ReferenceOptimizer[D]):
         picks = np.stack((first, (first + 1 + rng.integers(width - 1)) % width))
         mates = np.where(local, near[home, picks % near.shape[1]], picks)
         U = state.population.U
-        return mutate(self._recombine(U[home], U[mates[0]], U[mates[1]], rng), self._genes, rng)
+        return self._vary(U[home], U[mates[0]], U[mates[1]], rng)
 
     def step(self, state: D, offspring: Solutions, rng: Rng) -> D:
         ideal, started = next_ideal(state, offspring), len(state.population) > 0
@@ -67,8 +68,8 @@ class DecompositionOptimizer(ReferenceOptimizer[D]):
         """The value of each column of `Z` for the reference point in the same column."""
         raise NotImplementedError
 
-    def _recombine(self, own: Floats, A: Floats, B: Floats, rng: Rng) -> Floats:
-        return differential(own, A, B, self._genes, rng)
+    def _vary(self, own: Floats, A: Floats, B: Floats, rng: Rng) -> Floats:
+        return mutate(differential(own, A, B, self._genes, rng), self._genes, rng, clipped=True)
 
     def _scale(self, state: D, F: Floats) -> Floats:
         return scaled(F, state.ideal, spans(state.ideal, state.nadir, F))
@@ -143,8 +144,12 @@ class DecompositionOptimizer(ReferenceOptimizer[D]):
 
 
 def _extremes(solutions: Solutions, ideal: Floats) -> Solutions:
-    """For each objective the best contender; of equals, that with the least scaled sum."""
+    """For each objective the best contender (of equals, the least scaled sum), and its corner.
+
+    With many objectives the best in each can all lie at one corner of the front.
+    """
     solutions = solutions.contenders()
     F = solutions.F
-    total = scaled(F, ideal, spans(ideal, F.max(axis=0), F)).sum(axis=1, keepdims=True)
-    return solutions[np.where(F.min(axis=0) == F, total, np.inf).argmin(axis=0)]
+    Z = scaled(F, ideal, spans(ideal, F.max(axis=0), F))
+    best = np.where(F.min(axis=0) == F, Z.sum(axis=1, keepdims=True), np.inf).argmin(axis=0)
+    return solutions[np.union1d(best, corners(Z, 1e-2))]

@@ -14,7 +14,7 @@ from asktell.core.state import Solutions, State, next_ideal, worst
 from asktell.operators.distances import root, scaled, spans
 from asktell.operators.igd_ns import removal_costs, truncate
 from asktell.operators.lattices import simplex_lattice
-from asktell.operators.sorting import ranks, split_fronts
+from asktell.operators.sorting import proper, ranks, split_fronts
 from asktell.operators.variation import tournament
 
 
@@ -53,7 +53,7 @@ class IndicatorOptimizer(ReferenceOptimizer[IndicatorState]):
             archive=archive,
             references=scaled(self._locate(references, Z[survivors]), ideal * 0, span / unit),
             ideal=ideal,
-            nadir=worst(population),
+            nadir=_nadir(population),
             fitness=removal_costs(root(self._measure(references, Z[survivors]))),
         )
 
@@ -89,3 +89,11 @@ class IndicatorOptimizer(ReferenceOptimizer[IndicatorState]):
 
     def _check_state(self, state: IndicatorState) -> bool:
         return super()._check_state(state) and len(state.fitness) == len(state.population)
+
+
+def _nadir(population: Solutions) -> Floats:
+    """The population's maximum. One far outlier that nothing dominates must not set the scale."""
+    F = population.contenders().F
+    sound = proper(F, 0.01)
+    nadir: Floats = (F[sound] if 2 * len(sound) > len(F) else F).max(axis=0)
+    return nadir

@@ -9,7 +9,7 @@ from asktell.core.state import State
 from asktell.errors import InputError, brief, suggest
 from asktell.operators.distances import scaled, spans
 from asktell.operators.scalarizing import DEFAULT_PARAMETERS, scalarize
-from asktell.operators.variation import crossover
+from asktell.operators.variation import breed
 
 
 class MOEADDE(DecompositionOptimizer[DecompositionState]):
@@ -55,5 +55,5 @@ class MOEAD(MOEADDE):
 
     scalarizing: str = "m-tch"
 
-    def _recombine(self, own: Floats, A: Floats, B: Floats, rng: Rng) -> Floats:
-        return crossover(A, B, self._genes, rng)[: len(A)]
+    def _vary(self, own: Floats, A: Floats, B: Floats, rng: Rng) -> Floats:
+        return breed(np.vstack((A, B)), len(A), self._genes, rng)

@@ -9,6 +9,7 @@ from asktell.algorithms.adaptation import ArchiveState, adapt_references, adjust
 from asktell.algorithms.referenced import R, ReferenceOptimizer, ReferenceState
 from asktell.core.state import Solutions, State, next_ideal, worst
 from asktell.operators.distances import nearest_gaps, nearest_lines, scaled, spans
+from asktell.operators.scalarizing import corners
 from asktell.operators.sorting import places_in_groups, ranks, split_fronts
 from asktell.operators.variation import tournament
 
@@ -31,10 +32,8 @@ class _Niching(ReferenceOptimizer[R]):
         """The intercepts of the plane through the extreme points, or else the pool's range."""
         span = spans(ideal, worst(pool), pool.F)
         Z = scaled(pool.contenders().F, ideal, span)
-        weights = np.where(np.eye(len(span), dtype=bool), 1.0, 1e6)
-        extremes = Z[(Z.T[:, None, :] * weights[:, :, None]).max(axis=0).argmin(axis=1)]
         try:
-            plane = np.linalg.solve(extremes, np.ones(len(span)))
+            plane = np.linalg.solve(Z[corners(Z, 1e-6)], np.ones(len(span)))
         except np.linalg.LinAlgError:
             return span
         return span / plane if ((plane > 1e-3) & (plane < 1e9)).all() else span

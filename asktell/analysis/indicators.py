@@ -26,6 +26,7 @@ Maximize: TypeAlias = bool | Sequence[bool]
 _EXACT_UP_TO = {2: np.inf, 3: np.inf, 4: 20_000, 5: 2_000, 6: 400, 7: 120, 8: 60, 9: 35, 10: 25}
 """By the number of objectives, the points whose exact volume takes a fraction of a second."""
 _ESTIMATE_WORK = 2e9
+_MOOCORE_OBJECTIVES = 31
 
 
 class Volume(float):
@@ -121,8 +122,8 @@ def hypervolume(
     F = F[nondominated(F)]
     if not len(F):
         return Volume(0.0)
-    if len(F) <= _EXACT_UP_TO.get(F.shape[1], 12):
-        return Volume(moocore.hypervolume(F, ref=corner) if F.shape[1] < 32 else _few(F, corner))
+    if F.shape[1] <= _MOOCORE_OBJECTIVES and len(F) <= _EXACT_UP_TO.get(F.shape[1], 12):
+        return Volume(moocore.hypervolume(F, ref=corner))
     return Volume(_estimate(F, corner, checks.whole("seed", seed, 0, 2**32 - 1)), exact=False)
 
 
@@ -131,7 +132,11 @@ def _estimate(F: Floats, corner: Floats, seed: int) -> float:
     sides = corner - F.min(axis=0)
     Z, ones = 1 - (corner - F) / sides, np.ones(len(corner))
     samples = int(np.clip(_ESTIMATE_WORK / F.size, 1_000, 2**18))
-    share = moocore.hv_approx(Z, ref=ones, nsamples=samples, seed=seed, method="DZ2019-MC")
+    if len(corner) <= _MOOCORE_OBJECTIVES:
+        share = moocore.hv_approx(Z, ref=ones, nsamples=samples, seed=seed, method="DZ2019-MC")
+    else:
+        draws = np.random.default_rng(seed).random((min(samples, 20_000), len(corner)))
+        share = np.mean([(draw >= Z).all(axis=1).any() for draw in draws])
     return float(min(share, 1.0) * sides.prod())
 
 

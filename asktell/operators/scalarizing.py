@@ -1,12 +1,12 @@
 """The scalarizing functions in table 1 of Chen et al. (2021). Lower is better.
 
-`Z` and `W` have the objectives on their first axis, along which NumPy reduces fastest. `Z` has
+In them, `Z` and `W` have the objectives on their first axis, along which NumPy reduces fastest. `Z` has
 the ideal point at 0.
 """
 
 import numpy as np
 
-from asktell._arrays import Floats
+from asktell._arrays import Floats, Ints
 
 DEFAULT_PARAMETERS = {
     "ws": 0.0,
@@ -58,6 +58,17 @@ def pascoletti_serafini(Z: Floats, A: Floats) -> Floats:
     """Equation 6 with the direction (1, ..., 1). The small sum breaks ties."""
     value: Floats = (Z - A).max(axis=0) + 1e-6 * Z.sum(axis=0)
     return value
+
+
+def corners(Z: Floats, weight: float) -> Ints:
+    """For each objective, the row of `Z` nearest its axis (Deb and Jain 2014, section IV-C).
+
+    That row has the least maximum once the objective itself is multiplied by `weight`.
+    """
+    top = np.sort(Z, axis=1)[:, -2:]
+    others = np.where(top[:, 1:] == Z, top[:, :1], top[:, 1:])
+    nearest: Ints = np.maximum(others, weight * Z).argmin(axis=0)
+    return nearest
 
 
 def _norm(A: Floats, p: float) -> Floats:

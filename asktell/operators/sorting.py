@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 
 from asktell._arrays import Floats, Ints
+from asktell.operators.distances import to_unit_box
 
 
 def nondominated(F: Floats, *, keep_equal: bool = False) -> Ints:
@@ -11,6 +12,16 @@ def nondominated(F: Floats, *, keep_equal: bool = False) -> Ints:
     if len(F) < 2:
         return np.arange(len(F))
     return np.flatnonzero(moocore.is_nondominated(F, keep_weakly=keep_equal))
+
+
+def proper(F: Floats, tolerance: float) -> Ints:
+    """The non-dominated rows, less those that buy a tiny gain with a great loss.
+
+    A row goes if, in the unit box, it gains under `tolerance` times what it loses in all. This
+    is the alpha-dominance of Ikeda, Kita and Kobayashi (2001).
+    """
+    Z = to_unit_box(F)
+    return nondominated(Z + tolerance * Z.sum(axis=1, keepdims=True))
 
 
 def ranks(F: Floats, violation: Floats) -> Ints:

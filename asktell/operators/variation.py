@@ -58,15 +58,17 @@ def differential(base: Floats, A: Floats, B: Floats, genes: Genes, rng: Rng) -> 
     return children
 
 
-def mutate(U: Floats, genes: Genes, rng: Rng) -> Floats:
+def mutate(U: Floats, genes: Genes, rng: Rng, *, clipped: bool = False) -> Floats:
     """Polynomial mutation (Deb and Goyal 1996) of each of n variables with probability 1/n.
 
-    A mutated integer moves by one at least, and an unordered variable is drawn anew.
+    A lone variable has probability 1/2, or no child of crossover would survive as it is. Steps
+    shrink near a bound, unless they are `clipped` to it. A mutated integer moves by one at least,
+    and an unordered variable is drawn anew.
     """
-    rows, columns = np.nonzero(rng.random(U.shape) * U.shape[1] < 1)
+    rows, columns = np.nonzero(rng.random(U.shape) * max(U.shape[1], 2) < 1)
     x, u = U[rows, columns], rng.random(len(rows))
     down = u < 0.5
-    u, beyond = 2 * np.where(down, u, 1 - u), np.where(down, 1 - x, x)
+    u, beyond = 2 * np.where(down, u, 1 - u), 0.0 if clipped else np.where(down, 1 - x, x)
     size = 1 - (u + (1 - u) * beyond ** (_INDEX + 1)) ** (1 / (_INDEX + 1))
     if genes.levels.any():
         levels = genes.levels[columns]
