@@ -14,8 +14,10 @@ from asktell.core.state import Solutions, State, next_ideal, worst
 from asktell.operators.distances import root, scaled, spans
 from asktell.operators.igd_ns import removal_costs, truncate
 from asktell.operators.lattices import simplex_lattice
-from asktell.operators.sorting import proper, ranks, split_fronts
+from asktell.operators.sorting import ranks, split_fronts, tilted
 from asktell.operators.variation import tournament
+
+_TRADE_OFF = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class IndicatorOptimizer(ReferenceOptimizer[IndicatorState]):
             archive=archive,
             references=scaled(self._locate(references, Z[survivors]), ideal * 0, span / unit),
             ideal=ideal,
-            nadir=_nadir(population),
+            nadir=_nadir(population, archive, ideal, span),
             fitness=removal_costs(root(self._measure(references, Z[survivors]))),
         )
 
@@ -91,9 +93,17 @@ class IndicatorOptimizer(ReferenceOptimizer[IndicatorState]):
         return super()._check_state(state) and len(state.fitness) == len(state.population)
 
 
-def _nadir(population: Solutions) -> Floats:
-    """The population's maximum. One far outlier that nothing dominates must not set the scale."""
+def _nadir(population: Solutions, archive: Solutions, ideal: Floats, span: Floats) -> Floats:
+    """The population's maximum, leaving out outliers that only just escape being dominated.
+
+    One such solution would otherwise set the scale, and crowd all others into a corner.
+    """
     F = population.contenders().F
-    sound = proper(F, 0.01)
-    nadir: Floats = (F[sound] if 2 * len(sound) > len(F) else F).max(axis=0)
+    Z = scaled(F, ideal, span)
+    beyond = np.flatnonzero(Z.max(axis=1) > 1.1)
+    if 0 < len(beyond) < len(F) / 4:
+        rivals = tilted(scaled(archive.F, ideal, span), _TRADE_OFF)
+        beaten = [(rivals < row).all(axis=1).any() for row in tilted(Z[beyond], _TRADE_OFF)]
+        F = np.delete(F, beyond[beaten], axis=0)
+    nadir: Floats = F.max(axis=0)
     return nadir

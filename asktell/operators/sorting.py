@@ -4,7 +4,6 @@ import moocore
 import numpy as np
 
 from asktell._arrays import Floats, Ints
-from asktell.operators.distances import to_unit_box
 
 
 def nondominated(F: Floats, *, keep_equal: bool = False) -> Ints:
@@ -14,14 +13,13 @@ def nondominated(F: Floats, *, keep_equal: bool = False) -> Ints:
     return np.flatnonzero(moocore.is_nondominated(F, keep_weakly=keep_equal))
 
 
-def proper(F: Floats, tolerance: float) -> Ints:
-    """The non-dominated rows, less those that buy a tiny gain with a great loss.
+def tilted(Z: Floats, tolerance: float) -> Floats:
+    """Objectives in which a row is dominated if it gains under `tolerance` times what it loses.
 
-    A row goes if, in the unit box, it gains under `tolerance` times what it loses in all. This
-    is the alpha-dominance of Ikeda, Kita and Kobayashi (2001).
+    This is the alpha-dominance of Ikeda, Kita and Kobayashi (2001). `Z` has comparable columns.
     """
-    Z = to_unit_box(F)
-    return nondominated(Z + tolerance * Z.sum(axis=1, keepdims=True))
+    leaning: Floats = Z + tolerance * Z.sum(axis=1, keepdims=True)
+    return leaning
 
 
 def ranks(F: Floats, violation: Floats) -> Ints:
