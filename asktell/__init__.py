@@ -8,7 +8,9 @@ from asktell._version import __version__ as __version__
 if TYPE_CHECKING:
     from asktell import analysis as analysis
     from asktell import benchmarks as benchmarks
+    from asktell import report as report
     from asktell.algorithms.ar_moea import ARMOEA as ARMOEA
+    from asktell.algorithms.assisted.search import Assisted as Assisted
     from asktell.algorithms.maoeadra import MaOEADRA as MaOEADRA
     from asktell.algorithms.moea_crl import MOEACRL as MOEACRL
     from asktell.algorithms.moead import MOEAD as MOEAD
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
     from asktell.algorithms.registry import register as register
     from asktell.algorithms.rvea import RVEA as RVEA
     from asktell.algorithms.rvea import RVEAStar as RVEAStar
+    from asktell.analysis.picking import pick as pick
     from asktell.core.books import Phase as Phase
     from asktell.core.optimizer import Optimizer as Optimizer
     from asktell.core.problem import Problem as Problem
@@ -41,10 +44,14 @@ if TYPE_CHECKING:
     from asktell.errors import InputError as InputError
     from asktell.errors import SimulationError as SimulationError
     from asktell.errors import StorageError as StorageError
+    from asktell.running.loop import run as run
+    from asktell.running.simulator import Simulator as Simulator
+    from asktell.study.study import Study as Study
 else:
     # Names load on first use, so that `asktell --help` does not wait for NumPy.
     _MODULES = {
         "algorithms.ar_moea": "ARMOEA",
+        "algorithms.assisted.search": "Assisted",
         "algorithms.maoeadra": "MaOEADRA",
         "algorithms.moea_crl": "MOEACRL",
         "algorithms.moead": "MOEAD MOEADDE",
@@ -53,6 +60,7 @@ else:
         "algorithms.nsga3": "NSGA3 ANSGA3 ARNSGA3",
         "algorithms.registry": "create load from_bytes register",
         "algorithms.rvea": "RVEA RVEAStar",
+        "analysis.picking": "pick",
         "core.books": "Phase",
         "core.optimizer": "Optimizer",
         "core.problem": "Problem",
@@ -60,9 +68,12 @@ else:
         "core.tables": "Batch Candidate Row Table",
         "core.variables": "Choice Integer Real",
         "errors": "AskTellError FormatError InputError SimulationError StorageError",
+        "running.loop": "run",
+        "running.simulator": "Simulator",
+        "study.study": "Study",
     }
     _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}
-    _PACKAGES = ("analysis", "benchmarks")
+    _PACKAGES = ("analysis", "benchmarks", "report")
     __all__ = sorted(_HOMES)
 
     def __getattr__(name):

@@ -22,6 +22,11 @@ class StorageError(AskTellError, OSError):
 class SimulationError(AskTellError, RuntimeError):
     """A simulation failed, or so many did that the run stopped."""
 
+    folder: str | None = None
+    """Where the failed attempt ran."""
+    detail: str = ""
+    """The end of what it printed."""
+
 
 class MissingExtraError(AskTellError, ImportError):
     """An optional dependency is not installed."""
@@ -43,13 +48,15 @@ def brief(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def suggest(word: object, known: Iterable[str]) -> str:
+def suggest(
+    word: object, known: Iterable[str], offer: str = "Did you mean", listing: str = "Known"
+) -> str:
     """A sentence that offers the nearest known name, or else lists them."""
     from difflib import get_close_matches
 
     names = {name.casefold(): name for name in known}
     close = get_close_matches(str(word)[:200].casefold(), names, n=1)
     if close:
-        return f"Did you mean {names[close[0]]!r}?"
+        return f"{offer} {names[close[0]]!r}?"
     listed = list(names.values())
-    return f"Known: {', '.join(listed[:20]) or 'none'}{', ...' if len(listed) > 20 else ''}."
+    return f"{listing}: {', '.join(listed[:20]) or 'none'}{', ...' if len(listed) > 20 else ''}."

@@ -124,9 +124,7 @@ def test_failures_leave_no_trace(name):
 
 
 def test_extreme_units_and_a_constant_objective_still_give_a_spread_front(name):
-    problem = Problem(
-        {"x": Real(0, 1), "fixed": Real(3, 3)}, dict.fromkeys(("a", "b", "c"), "min")
-    )
+    problem = Problem({"x": Real(0, 1), "fixed": Real(3, 3)}, dict.fromkeys(("a", "b", "c"), "min"))
     opt = make(name, problem, budget=200, population=20)
     finish(opt, lambda p: {"a": 1e-9 * p["x"], "b": 1e9 * (1 - p["x"]), "c": 7})
     assert np.isfinite(numbers_of(opt.state)).all()
@@ -225,7 +223,10 @@ MISUSES = [
     ("id 1 already has a result", lambda opt: opt.fail([3, 1], "x")),
     ("id 1 already has a result", lambda opt: opt.tell(1, GOOD | {"mass": np.nan})),
     ("id 2 was simulated", lambda opt: opt.cancel([3, 2])),
-    ("design 2: web = 9 is outside", lambda opt: opt.add([DESIGN, DESIGN | {"web": 9}], [GOOD] * 2)),
+    (
+        "design 2: web = 9 is outside",
+        lambda opt: opt.add([DESIGN, DESIGN | {"web": 9}], [GOOD] * 2),
+    ),
     ("same as design 1", lambda opt: opt.add([DESIGN] * 2, [GOOD, GOOD | {"mass": 2}])),
     ("ribs must be a whole number", lambda opt: opt.enqueue(DESIGN | {"ribs": 2.5})),
     ("not one of the choices", lambda opt: opt.enqueue(DESIGN | {"alloy": 7})),

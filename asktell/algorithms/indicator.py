@@ -17,8 +17,6 @@ from asktell.operators.lattices import simplex_lattice
 from asktell.operators.sorting import ranks, split_fronts, tilted
 from asktell.operators.variation import tournament
 
-_TRADE_OFF = 1e-3
-
 
 @dataclass(frozen=True, eq=False)
 class IndicatorState(ArchiveState):
@@ -102,8 +100,8 @@ def _nadir(population: Solutions, archive: Solutions, ideal: Floats, span: Float
     Z = scaled(F, ideal, span)
     beyond = np.flatnonzero(Z.max(axis=1) > 1.1)
     if 0 < len(beyond) < len(F) / 4:
-        rivals = tilted(scaled(archive.F, ideal, span), _TRADE_OFF)
-        beaten = [(rivals < row).all(axis=1).any() for row in tilted(Z[beyond], _TRADE_OFF)]
+        rivals = tilted(scaled(archive.F, ideal, span))
+        beaten = [(rivals < row).all(axis=1).any() for row in tilted(Z[beyond])]
         F = np.delete(F, beyond[beaten], axis=0)
     nadir: Floats = F.max(axis=0)
     return nadir

@@ -10,8 +10,8 @@ from asktell.algorithms.adaptation import ArchiveState, adjusted_distances, best
 from asktell.algorithms.referenced import ReferenceOptimizer
 from asktell.core import checks
 from asktell.core.state import Solutions, State, next_ideal
-from asktell.operators.distances import along_and_across, directions, scaled, spans
-from asktell.operators.sorting import places_in_groups, ranks, split_fronts
+from asktell.operators.distances import along_and_across, directions, scaled, spans, to_unit_box
+from asktell.operators.sorting import nondominated, places_in_groups, ranks, split_fronts, tilted
 from asktell.operators.spread import farthest_points, fill_up
 
 
@@ -40,7 +40,9 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
     def step(self, state: MaOEADRAState, offspring: Solutions, rng: Rng) -> MaOEADRAState:
         """One generation (algorithm 1, lines 8 to 10)."""
         pool, archive = state.population + offspring, best_of(state.archive + offspring)
-        ideal, nadir = next_ideal(state, offspring), archive.F.max(axis=0)
+        ideal = next_ideal(state, offspring)
+        # An outlier that only just escapes being dominated must not set the scale.
+        nadir = archive.F[nondominated(tilted(to_unit_box(archive.F)))].max(axis=0)
         span = spans(ideal, nadir, pool.F)
         A = scaled(archive.F, ideal, span)
         references, scores = self._update_references(state, A)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from asktell import limits
 from asktell.algorithms.ar_moea import ARMOEA
+from asktell.algorithms.assisted.search import Assisted
 from asktell.algorithms.maoeadra import MaOEADRA
 from asktell.algorithms.moea_crl import MOEACRL
 from asktell.algorithms.moead import MOEAD, MOEADDE
@@ -34,6 +35,7 @@ _BUILT_IN: tuple[type[Optimizer[Any]], ...] = (
     MOEADDE,
     RVEA,
     RVEAStar,
+    Assisted,
 )
 ALGORITHMS = {kind.name: kind for kind in _BUILT_IN}
 

@@ -58,7 +58,9 @@ class RVEA(ReferenceOptimizer[RVEAState]):
         angle = np.arctan2(across, along) / (2 * np.arcsin(chords / 2))[niche]
         penalty = Z.shape[1] * self._progress() ** self.alpha * angle
         order = np.lexsort(((1 + penalty) * np.hypot(along, across), pool.violation))
-        return order[places_in_groups(niche[order], np.arange(len(order), dtype=float)) == 0]
+        return np.asarray(
+            order[places_in_groups(niche[order], np.arange(len(order), dtype=float)) == 0]
+        )
 
     def _check_settings(self) -> None:
         super()._check_settings()

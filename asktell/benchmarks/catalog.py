@@ -38,7 +38,8 @@ def get(name: str, n_obj: int | None = None, n_var: int | None = None) -> Benchm
             f"{key} with {m} objectives is not defined for {n} variables. Its default is "
             f"{family.n_var(m)}."
         )
-    return Benchmark(key, Problem.box(*family.bounds(m, n), n_obj=m), family)
+    lower, upper = family.bounds(m, n)
+    return Benchmark(key, Problem.box(lower, upper, m), family)
 
 
 def scales(name: str) -> bool:

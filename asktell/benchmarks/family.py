@@ -52,7 +52,9 @@ class Benchmark:
         """The objectives of each row of `X`. An invalid design (MaF9, MLDMP) gets NaN."""
         designs = np.atleast_2d(np.asarray(X, dtype=float))
         if designs.ndim != 2 or designs.shape[1] != self.problem.n_var:
-            raise InputError(f"X must have {self.problem.n_var} columns, not shape {designs.shape}.")
+            raise InputError(
+                f"X must have {self.problem.n_var} columns, not shape {designs.shape}."
+            )
         return self._family.evaluate(designs, self.problem.n_obj)
 
     def reference_front(self, n: int | None = None) -> Floats:
@@ -62,4 +64,5 @@ class Benchmark:
 
     def __repr__(self) -> str:
         label = ", reconstructed" if self.reconstructed else ""
-        return f"<Benchmark {self.name}: n_obj={self.problem.n_obj}, n_var={self.problem.n_var}{label}>"
+        size = f"n_obj={self.problem.n_obj}, n_var={self.problem.n_var}"
+        return f"<Benchmark {self.name}: {size}{label}>"

@@ -20,7 +20,7 @@ def _maf2(X: Floats, m: int) -> Floats:
     squares = (X[:, m - 1 :] / 2 - 0.25) ** 2
     groups = np.split(squares, np.arange(1, m) * (squares.shape[1] // m), axis=1)
     g = np.column_stack([group.sum(axis=1) for group in groups])
-    return (1 + g) * sphere(X[:, : m - 1] / 2 + 0.25)
+    return np.asarray((1 + g) * sphere(X[:, : m - 1] / 2 + 0.25))
 
 
 def _maf2_front(size: int, m: int) -> Floats:
@@ -32,7 +32,7 @@ def _maf2_front(size: int, m: int) -> Floats:
 
 
 def _maf3(X: Floats, m: int) -> Floats:
-    return (rugged(X, m) * sphere(X[:, : m - 1])) ** np.array([4] * (m - 1) + [2])
+    return np.asarray((rugged(X, m) * sphere(X[:, : m - 1])) ** np.array([4] * (m - 1) + [2]))
 
 
 def _maf3_front(size: int, m: int) -> Floats:
@@ -94,7 +94,9 @@ def _maf15(X: Floats, m: int) -> Floats:
     return (1 + G + np.pad(G[:, 1:], ((0, 0), (0, 1)))) * (1 - sphere(X[:, : m - 1]))
 
 
-def _large(evaluate: Callable[[Floats, int], Floats], front: Callable[[int, int], Floats]) -> Family:
+def _large(
+    evaluate: Callable[[Floats, int], Floats], front: Callable[[int, int], Floats]
+) -> Family:
     def bounds(m: int, n: int) -> tuple[ArrayLike, ArrayLike]:
         return np.zeros(n), np.where(np.arange(n) < m - 1, 1.0, 10.0)
 

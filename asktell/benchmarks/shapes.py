@@ -15,7 +15,7 @@ HALF_PI = np.pi / 2
 def shape(a: Floats, b: Floats) -> Floats:
     """Column m of M is a_1 * ... * a_(M-m) * b_(M-m+1); the first has no b."""
     ones = np.ones((len(a), 1))
-    return (np.hstack((ones, np.cumprod(a, axis=1))) * np.hstack((b, ones)))[:, ::-1]
+    return np.asarray((np.hstack((ones, np.cumprod(a, axis=1))) * np.hstack((b, ones)))[:, ::-1])
 
 
 def linear(p: Floats) -> Floats:

@@ -29,19 +29,19 @@ def _flat(y: Floats) -> Floats:
 
 def _multimodal(y: Floats, hill: float) -> Floats:
     q = _shift(y) / 2
-    return (1 + np.cos(122 * np.pi * (0.5 - q)) + 4 * hill * q**2) / (hill + 2)
+    return np.asarray((1 + np.cos(122 * np.pi * (0.5 - q)) + 4 * hill * q**2) / (hill + 2))
 
 
 def _deceptive(y: Floats) -> Floats:
     a, b, c = 0.35, 0.001, 0.05
     left = np.floor(y - a + b) * (1 - c + (a - b) / b) / (a - b)
     right = np.floor(a + b - y) * (1 - c + (1 - a - b) / b) / (1 - a - b)
-    return 1 + (np.abs(y - a) - b) * (left + right + 1 / b)
+    return np.asarray(1 + (np.abs(y - a) - b) * (left + right + 1 / b))
 
 
 def _biased(y: Floats, u: Floats) -> Floats:
     a = 0.98 / 49.98
-    return y ** (0.02 + 49.98 * (a - (1 - 2 * u) * np.abs(np.floor(0.5 - u) + a)))
+    return np.asarray(y ** (0.02 + 49.98 * (a - (1 - 2 * u) * np.abs(np.floor(0.5 - u) + a))))
 
 
 def _means_before(z: Floats) -> Floats:
@@ -66,7 +66,7 @@ def _mixed(a: Floats) -> Floats:
 
 
 def _disconnected(a: Floats) -> Floats:
-    return 1 - a * np.cos(5 * np.pi * a) ** 2
+    return np.asarray(1 - a * np.cos(5 * np.pi * a) ** 2)
 
 
 def _convex(p: Floats, last: Curve) -> Floats:

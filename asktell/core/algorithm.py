@@ -3,7 +3,7 @@
 import dataclasses
 import secrets
 import typing
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar, dataclass_transform, overload
 
 import numpy as np
@@ -38,7 +38,7 @@ class _Population:
         owner._asked_size = size
 
 
-@dataclass_transform(eq_default=False, kw_only_default=True)
+@dataclass_transform(eq_default=False, kw_only_default=True, field_specifiers=(dataclasses.field,))
 class _Declared:
     """Makes each annotated attribute of a subclass a keyword of its constructor."""
 
@@ -52,7 +52,6 @@ class Algorithm(_Declared, Generic[S]):
     """The name in the registry, in checkpoints and in TOML files."""
 
     problem: Problem = dataclasses.field(kw_only=False)
-    _: KW_ONLY
     budget: int
     """The number of simulations, failed ones included."""
     population: _Population = _Population()

@@ -61,7 +61,7 @@ def fill_results(rows: Rows, results: Any, G: Any, criteria: Criteria, noun: str
     rows.status[:] = OK
     bad = ~np.isfinite(rows.Y)
     if bad.any():
-        for row in np.flatnonzero(bad.any(axis=1)):
+        for row in np.flatnonzero(bad.any(axis=1)).tolist():
             column = int(bad[row].argmax())
             rows.status[row] = FAILED
             rows.reasons[row] = f"{criteria.names[column]} is {rows.Y[row, column]}"
@@ -75,8 +75,7 @@ def read_dict(results: Any, names: Sequence[str]) -> tuple[list[float], str | No
     for name in names:
         if name not in results:
             others = [str(key) for key in results if key not in names]
-            hint = suggest(name, others) if others else ""
-            hint = hint.replace("Did you mean", "Is it").replace("Known", "Other names given")
+            hint = suggest(name, others, "Is it", "Other names given") if others else ""
             raise InputError(f"the result {name} is missing. {hint}".strip())
     values = [_number(name, results[name]) for name in names]
     if len(results) == len(names):
@@ -155,7 +154,7 @@ def _matrix(name: str, given: Any, rows: int, columns: int) -> Floats:
             f"{name} must have shape ({rows}, {columns}), a row for each id, not {array.shape}."
         )
     if isinstance(given, np.ma.MaskedArray):
-        array = given.astype(float).filled(np.nan)
+        array = np.ma.filled(given.astype(float), np.nan)
     return array.astype(float).reshape(rows, columns)
 
 
@@ -184,7 +183,7 @@ def news(old: Rows, new: Rows, names: Sequence[str]) -> Ints:
             agree(new[[twin]], position)
     if not old.status.any():
         return first
-    for position in np.flatnonzero(old.status == OK):
+    for position in np.flatnonzero(old.status == OK).tolist():
         agree(old[[position]], position)
     known = (old.status == OK) | (old.status == new.status)
-    return first[~known[first]]
+    return np.asarray(first[~known[first]])

@@ -98,6 +98,7 @@ def load_part(optimizer: "Optimizer[Any]", part: str, plain: Any) -> None:
     """Check and install one of `PARTS`. The books come first."""
     kind = type(getattr(optimizer, PARTS[part]))
     record = from_plain(kind, plain, _sizes(optimizer), part)
+    sound: Any
     if isinstance(record, Books):
         counts = [value for value in vars(record).values() if isinstance(value, int)]
         sound = (

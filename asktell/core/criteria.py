@@ -18,7 +18,8 @@ class Criteria:
         self.signs = np.array([1.0 if s == "min" else -1.0 for s in problem.objectives.values()])
         self.constrained = [self.names.index(name) for name in problem.constraints]
         allowed = [parse_limit(name, text) for name, text in problem.constraints.items()]
-        self._low, self._high = np.array(allowed).reshape(-1, 2).T
+        self.limits = np.array(allowed).reshape(-1, 2).T
+        """Each constraint's least and greatest allowed value."""
 
     def minimised(self, Y: Floats) -> Floats:
         F: Floats = np.minimum(np.maximum(Y[:, : self.n_obj] * self.signs, -_HUGE), _HUGE) + 0.0
@@ -27,7 +28,7 @@ class Criteria:
     def excess(self, Y: Floats) -> Floats:
         """How far each constraint's value is beyond its limit; not above 0 where it is met."""
         G = np.minimum(np.maximum(Y[:, self.constrained], -_HUGE), _HUGE)
-        return np.maximum(self._low - G, G - self._high)
+        return np.asarray(np.maximum(self.limits[0] - G, G - self.limits[1]))
 
 
 def learn_scales(excess: Floats, scales: Floats) -> Floats:

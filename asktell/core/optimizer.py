@@ -1,6 +1,7 @@
 """The state machine: ids, budget, generations and duplicates, once for every algorithm."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import contextlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -46,6 +47,7 @@ class Optimizer(Algorithm[S]):
         no_ids, no_designs = np.empty(0, dtype=np.int64), np.empty((0, self.problem.n_var))
         self._books = Books(self.budget, no_ids, np.zeros(self.problem.n_con))
         self._stock = Stock(no_designs, no_designs, no_ids)
+        self._held = False
         self.note = ""
         """What `auto` chose and why, if it made this optimizer."""
 
@@ -262,12 +264,22 @@ class Optimizer(Algorithm[S]):
             self._ledger.update(rows)
             self._books = books
 
+    @contextlib.contextmanager
+    def _holding_steps(self) -> Iterator[None]:
+        """Make several calls count as one group of answers, which is taken in id order."""
+        self._held = True
+        try:
+            yield
+        finally:
+            self._held = False
+        self._advance()
+
     def _advance(self) -> None:
         """Step for each generation's worth of answers, and for the last few of a run.
 
         Answers are stored before this, so an interrupted step loses none and is taken again.
         """
-        while buffered := len(self._books.buffer):
+        while not self._held and (buffered := len(self._books.buffer)):
             size = self._generation_size(self._state)
             if buffered < size and (self._books.pending or self._has_more()):
                 break
@@ -278,7 +290,8 @@ class Optimizer(Algorithm[S]):
         rows = self._ledger.take(books.buffer[:size])
         if (failed := rows.status != OK).any():
             state, rows = self._note_failures(state, space.to_unit(rows.X[failed])), rows[~failed]
-        scales, broken = books.scales, np.zeros(len(rows))
+        scales = books.scales
+        broken: Floats = np.zeros(len(rows))
         if len(scales):
             excess = self._schema.criteria.excess(rows.Y)
             scales = learn_scales(excess, scales)

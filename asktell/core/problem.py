@@ -155,5 +155,3 @@ def from_description(tables: Mapping[str, Any]) -> Problem:
         except InputError as error:
             raise InputError(f"variable {name}: {error}") from None
     return Problem(described, tables.get("objectives", {}), tables.get("constraints", {}))
-
-

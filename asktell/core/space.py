@@ -19,7 +19,8 @@ from asktell.errors import InputError, brief, suggest
 from asktell.operators.variation import Genes
 
 _GRID = 2.0**40
-"""Real values closer than 1/_GRID of their range are one design, whatever rounding did."""
+"""Real values closer than 1/_GRID of their range are one design, whatever rounding did. Where
+the range starts at 0, it is 1/_GRID of the value, so that the search can come very near 0."""
 
 
 class Space:
@@ -36,9 +37,9 @@ class Space:
             dtype=float,
         ).T
         self._whole = np.array([not isinstance(kind, Real) for kind in kinds])
-        self._free = np.flatnonzero(self._low < self._high)
-        free = [kinds[column] for column in self._free]
-        low, high, self._discrete = (a[self._free] for a in (self._low, self._high, self._whole))
+        self.free = np.flatnonzero(self._low < self._high)
+        free = [kinds[column] for column in self.free]
+        low, high, self._discrete = (a[self.free] for a in (self._low, self._high, self._whole))
         self._bounds = low, high
         self._log = np.flatnonzero([isinstance(kind, Real) and kind.log for kind in free])
         self._start, end = low - 0.5 * self._discrete, high + 0.5 * self._discrete
@@ -48,6 +49,7 @@ class Space:
             levels=np.where(self._discrete, self._width, 0.0),
             unordered=np.array([isinstance(kind, Choice) for kind in free], dtype=bool),
         )
+        self._from_zero = (low == 0) & ~self._discrete
         self.n_free = len(free)
         self.size: float = math.inf
         """The number of different designs."""
@@ -55,7 +57,7 @@ class Space:
             self.size = math.prod(map(int, self.genes.levels))
 
     def to_unit(self, X: Floats) -> Floats:
-        U = X.take(self._free, axis=1)
+        U = X.take(self.free, axis=1)
         if len(self._log):
             U[:, self._log] = np.log(U[:, self._log])
         U -= self._start
@@ -65,7 +67,7 @@ class Space:
     def from_unit(self, U: Floats) -> Floats:
         """The legal designs nearest to `U`."""
         low, high = self._bounds
-        snapped = np.rint(U * _GRID) / _GRID
+        snapped = self._snap(U)
         values = self._start + snapped * self._width
         if len(self._log):
             values[:, self._log] = np.exp(values[:, self._log])
@@ -76,23 +78,23 @@ class Space:
         if self.n_free == len(self.names):
             return values
         X = np.tile(self._low, (len(U), 1))
-        X[:, self._free] = values
+        X[:, self.free] = values
         return X
 
     def numbered(self, numbers: Ints) -> Floats:
         """The designs with these numbers, of a space that has `size` of them."""
         X = np.tile(self._low, (len(numbers), 1))
-        for column, levels in zip(self._free, self.genes.levels, strict=True):
+        for column, levels in zip(self.free, self.genes.levels, strict=True):
             numbers, digit = np.divmod(numbers, int(levels))
             X[:, column] += digit
         return X
 
     def keys(self, X: Floats) -> list[int]:
         """A 64-bit hash of each design, by which repeats are found."""
-        cells = np.rint(self.to_unit(X) * _GRID)
+        cells = self._snap(self.to_unit(X))
         if self._discrete.any():
-            cells = np.where(self._discrete, X[:, self._free], cells)
-        data, width = cells.astype("<i8").tobytes(), 8 * self.n_free
+            cells = np.where(self._discrete, X[:, self.free], cells)
+        data, width = cells.astype("<f8").tobytes(), 8 * self.n_free
         digests = [
             blake2b(data[row * width : (row + 1) * width], digest_size=8).digest()
             for row in range(len(X))
@@ -141,6 +143,11 @@ class Space:
             else:
                 raise InputError(f"the variable {name} is missing.")
         return row
+
+    def _snap(self, U: Floats) -> Floats:
+        fraction, exponent = np.frexp(U)
+        relative = np.ldexp(np.rint(fraction * _GRID) / _GRID, exponent)
+        return np.where(self._from_zero, relative, np.rint(U * _GRID) / _GRID) + 0.0
 
     def _value(self, column: int, value: Any) -> float:
         name, kind = self.names[column], self._kinds[column]

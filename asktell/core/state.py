@@ -68,7 +68,7 @@ def next_ideal(state: State, offspring: Solutions) -> Floats:
         ideal = np.vstack((state.ideal, offspring.F[offspring.violation == 0])).min(axis=0)
     else:
         ideal = (parents + offspring).contenders().F.min(axis=0)
-    return ideal
+    return np.asarray(ideal)
 
 
 def worst(solutions: Solutions) -> Floats:

@@ -107,12 +107,11 @@ class _Listing(Sequence[T]):
 
     def __repr__(self) -> str:
         columns = self[:_SHOWN_ROWS]._columns()
-        cells = [[name, *map(show, values)] for name, values in columns.items()]
+        cells = [[name, *values] for name, values in columns.items()]
         if len(cells) > _SHOWN_COLUMNS:
             half = _SHOWN_COLUMNS // 2
             cells[half:-half] = [["..."] * len(cells[0])]
-        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-        lines = ["  ".join(line) for line in zip(*padded, strict=True)] if len(self) else []
+        lines = align(cells) if len(self) else []
         more = [f"... and {len(self) - _SHOWN_ROWS} more"] if len(self) > _SHOWN_ROWS else []
         title = f"{type(self).__name__} of {len(self)} row{'' if len(self) == 1 else 's'}"
         return "\n".join([title, *lines, *more])
@@ -195,3 +194,13 @@ def show(value: object) -> str:
     """A value as it is shown to people: short, and with no control characters."""
     text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
     return text if text.isprintable() else repr(text)[1:-1]
+
+
+def align(columns: list[list[Any]]) -> list[str]:
+    """The lines of a table with these columns."""
+    padded = []
+    for column in columns:
+        cells = list(map(show, column))
+        width = max(map(len, cells))
+        padded.append([cell.rjust(width) for cell in cells])
+    return ["  ".join(line) for line in zip(*padded, strict=True)]

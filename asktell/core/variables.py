@@ -71,7 +71,7 @@ def _check_order(low: float, high: float) -> None:
 
 
 def _label(given: Any) -> Label:
-    label = given.item() if isinstance(given, np.generic) else given
+    label: Label = given.item() if isinstance(given, np.generic) else given
     if (
         (type(label) is str and checks.storable(label) == label)
         or (type(label) in (int, bool) and abs(label) < 2**63)

@@ -1,13 +1,12 @@
 """CSV that a spreadsheet cannot take for formulas."""
 
-import csv
-import io
 import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 _RISKY = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
+_NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|^\s|\s$')
 
 
 def escape(text: str) -> str:
@@ -24,19 +23,15 @@ def unescape(text: str) -> str:
 
 def csv_text(columns: Mapping[str, Sequence[Any]]) -> str:
     """A header and the rows, with numbers at full precision."""
-    text = io.StringIO()
-    # The writer quotes a lone \r or \n only if the line terminator has it.
-    line = io.StringIO()
-    writer = csv.writer(line, lineterminator="\r\n")
-    for row in (list(columns), *zip(*columns.values(), strict=True)):
-        line.seek(0)
-        line.truncate()
-        writer.writerow([cell if type(cell) in (float, int) else _cell(cell) for cell in row])
-        text.write(line.getvalue()[:-2] + "\n")
-    return text.getvalue()
+    rows = (list(columns), *zip(*columns.values(), strict=True))
+    return "".join([",".join(map(_cell, row)) + "\n" for row in rows])
 
 
 def _cell(value: Any) -> str:
+    # The csv module would leave semicolons and outer spaces unquoted, which readers then drop.
+    if type(value) in (float, int):
+        return repr(value)
     if value is None:
         return ""
-    return escape(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+    text = escape(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text

@@ -45,7 +45,7 @@ def freeze(record: T) -> T:
 
 
 def from_plain(cls: type[T], plain: Any, sizes: Mapping[str, int], where: str) -> T:
-    hints = _hints(cls)
+    hints = _hints(typing.cast(Any, cls))
     if not isinstance(plain, dict) or set(plain) != set(hints):
         raise FormatError(f"{where} should have the fields {', '.join(hints)}")
     bound = dict(sizes)

@@ -1,7 +1,4 @@
-"""Every call that differs between POSIX and Windows.
-
-The simulator's supervisor loads this file by its path, so it imports the standard library alone.
-"""
+"""Every call that differs between POSIX and Windows."""
 
 import contextlib
 import errno
@@ -10,10 +7,13 @@ import signal
 import subprocess
 import sys
 import time
+import weakref
 from collections.abc import Sequence
 from typing import IO, Any
 
 _HELD = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+_LOCKS: "weakref.WeakSet[IO[bytes]]" = weakref.WeakSet()
+STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 if sys.platform == "win32":
     import msvcrt
@@ -37,6 +37,9 @@ else:
     import fcntl
 
     _OWN_GROUP: dict[str, Any] = {"start_new_session": True}
+
+    # A forked worker must not keep a lock alive after its owner is killed.
+    os.register_at_fork(after_in_child=lambda: [stream.close() for stream in _LOCKS])
 
     def _lock(descriptor: int) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -115,6 +118,7 @@ def try_lock(path: str | os.PathLike[str]) -> IO[bytes] | None:
         if error.errno in _HELD:
             stream.close()
             return None
+    _LOCKS.add(stream)
     return stream
 
 

@@ -50,7 +50,7 @@ class _Removal:
         idle = np.bincount(self.first, minlength=count) == 0
         # An idle solution that takes over reference points stops being charged for, once.
         heirs = np.unique((self.first * count + self.second)[idle[self.second]])
-        self.costs: Floats = np.bincount(self.first, self.far - self.near, count)
+        self.costs: Floats = np.bincount(self.first, self.far - self.near, count).astype(float)
         self.costs -= np.bincount(heirs // count, self.own[heirs % count], count)
         self.costs[idle] = -self.own[idle]
 

@@ -19,7 +19,7 @@ def das_dennis(divisions: int, n_obj: int) -> Floats:
     """All vectors of multiples of 1/divisions that sum to 1 (Das and Dennis 1998)."""
     slots = divisions + n_obj - 1
     bars = np.array(list(itertools.combinations(range(slots), n_obj - 1)))
-    return (np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions
+    return np.asarray((np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions)
 
 
 def _most_divisions(size: int, n_obj: int) -> int:
@@ -70,7 +70,7 @@ def box_lattice(size: int, n_obj: int) -> Floats:
     them, they are a well-spread subset of a finer grid, or of a sample if that is too large.
     """
     if n_obj == 2:
-        return np.linspace(-0.5, 0.5, size)[:, None] * np.array([1.0, -1.0])
+        return np.asarray(np.linspace(-0.5, 0.5, size)[:, None] * np.array([1.0, -1.0]))
     divisions = next(d for d in itertools.count(1) if box_count(d, n_obj) >= size)
     if box_count(divisions, n_obj) == size:
         return onto_plane(_box_faces(divisions, n_obj))

@@ -1,7 +1,7 @@
 """The scalarizing functions in table 1 of Chen et al. (2021). Lower is better.
 
-In them, `Z` and `W` have the objectives on their first axis, along which NumPy reduces fastest. `Z` has
-the ideal point at 0.
+In them, `Z` and `W` have the objectives on their first axis, along which NumPy reduces fastest.
+`Z` has the ideal point at 0.
 """
 
 import numpy as np

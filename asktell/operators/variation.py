@@ -33,7 +33,7 @@ def tournament(count: int, rng: Rng, *keys: Floats | Ints) -> Ints:
     for key in reversed(keys):
         left, right = key[a], key[b]
         first_wins = (left < right) | ((left == right) & first_wins)
-    return np.where(first_wins, a, b)
+    return np.asarray(np.where(first_wins, a, b))
 
 
 def crossover(A: Floats, B: Floats, genes: Genes, rng: Rng) -> Floats:

@@ -1,0 +1,107 @@
+"""asktell's optimizers as `gest_api` generators, which libEnsemble, Xopt and Optimas drive."""
+
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from asktell.algorithms.registry import create
+from asktell.core.problem import Problem, result_names
+from asktell.core.variables import Choice, Integer, Real, Variable
+from asktell.errors import InputError, missing_extra
+from asktell.study.config import differences
+from asktell.study.study import Run
+
+try:
+    from gest_api import vocs as terms
+    from gest_api.generator import Generator
+except ImportError:
+    raise missing_extra("gest", "asktell.adapters.gest") from None
+
+
+class AskTellGenerator(Generator):  # type: ignore[misc]
+    """A generator for `vocs`.
+
+    `optimizer` is an algorithm's name, which `settings` go with, or an optimizer or study of
+    the problem that `problem_of(vocs)` gives.
+    """
+
+    returns_id = True
+
+    def __init__(self, vocs: Any, optimizer: str | Run = "auto", **settings: Any) -> None:
+        super().__init__(vocs)
+        self.vocs, problem = vocs, problem_of(vocs)
+        if isinstance(optimizer, str):
+            optimizer = create(problem, optimizer, **settings)
+        elif settings:
+            raise InputError("settings go with an algorithm's name, not with an optimizer.")
+        elif changes := differences(optimizer.problem, problem):
+            raise InputError(f"the VOCS differs from the optimizer's problem: {'; '.join(changes)}")
+        self.optimizer = optimizer
+        self._unanswered = list(optimizer.pending)
+
+    def _validate_vocs(self, vocs: Any) -> None:
+        problem_of(vocs)
+
+    def suggest(self, num_points: int | None = None) -> list[dict[str, Any]]:
+        """Exactly `num_points` points, or a ValueError. Those pending at the start come first."""
+        again = self._unanswered[:num_points]
+        if num_points is None:
+            new = [] if again else list(self.optimizer.ask())
+        else:
+            new = list(self.optimizer.ask(num_points - len(again)))
+        if num_points is not None and len(again) + len(new) < num_points:
+            self._unanswered += new
+            raise InputError(
+                f"{num_points} points were asked for, but the budget and the space leave "
+                f"{len(self._unanswered)}. optimizer.extend() raises the budget."
+            )
+        del self._unanswered[: len(again)]
+        constants = {name: constant.value for name, constant in self.vocs.constants.items()}
+        return [{**one.params, **constants, "_id": one.id} for one in again + new]
+
+    def ingest(self, results: list[dict[str, Any]]) -> None:
+        """Take evaluated points. One without an `_id` is added as a result from elsewhere."""
+        problem = self.optimizer.problem
+        names = [*result_names(problem), *self.vocs.observables]
+
+        def part(points: list[dict[str, Any]], keys: Any) -> list[dict[str, Any]]:
+            return [{key: point[key] for key in keys if key in point} for point in points]
+
+        ours = [point for point in results if point.get("_id") is not None]
+        others = [point for point in results if point.get("_id") is None]
+        ids = [point["_id"] for point in ours]
+        self.optimizer.tell(ids, part(ours, names))
+        self._unanswered = [one for one in self._unanswered if one.id not in ids]
+        if others:
+            self.optimizer.add(part(others, problem.variables), part(others, names))
+
+
+def problem_of(vocs: Any) -> Problem:
+    """The asktell problem that a VOCS describes. Its strict limits become inclusive ones."""
+    senses = {terms.MinimizeObjective: "min", terms.MaximizeObjective: "max"}
+    return Problem(
+        {name: _variable(name, variable) for name, variable in vocs.variables.items()},
+        {name: senses.get(type(o), type(o).__name__) for name, o in vocs.objectives.items()},
+        {name: _limit(constraint) for name, constraint in vocs.constraints.items()},
+    )
+
+
+def _variable(name: str, variable: Any) -> Variable:
+    if isinstance(variable, terms.DiscreteVariable):
+        values = sorted(variable.values, key=lambda value: (isinstance(value, str), value))
+        if all(type(v) is int for v in values) and values[-1] - values[0] == len(values) - 1:
+            return Integer(values[0], values[-1])
+        return Choice(values)
+    if type(variable) is not terms.ContinuousVariable or np.dtype(variable.dtype).shape:
+        raise InputError(f"the variable {name} is not a continuous or discrete scalar.")
+    whole = np.issubdtype(np.dtype(variable.dtype), np.integer)
+    return Integer(*variable.domain) if whole else Real(*variable.domain)
+
+
+def _limit(constraint: Any) -> str:
+    if isinstance(constraint, terms.BoundsConstraint):
+        low, high = (Decimal(repr(bound)) for bound in constraint.range)
+        return f"== {(low + high) / 2} +- {(high - low) / 2}"
+    relation = "<=" if isinstance(constraint, terms.LessThanConstraint) else ">="
+    return f"{relation} {constraint.value!r}"

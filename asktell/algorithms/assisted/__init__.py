@@ -1,0 +1,1 @@
+"""Model-assisted search, for budgets of a few hundred simulations."""

@@ -1,0 +1,98 @@
+"""Choosing one design from a run."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+
+from asktell._arrays import Bools, Floats
+from asktell.core import checks
+from asktell.core.problem import parse_limit
+from asktell.core.tables import Row, Table
+from asktell.core.variables import Choice
+from asktell.errors import InputError, brief, suggest
+from asktell.operators.distances import to_unit_box
+from asktell.operators.sorting import nondominated
+
+_BULGE = 0.02
+"""How far, in scaled objectives, a knee must stand out from the plane through the front's ends."""
+
+
+class HasHistory(Protocol):
+    @property
+    def history(self) -> Table: ...
+
+
+def pick(
+    source: Table | HasHistory,
+    *,
+    weights: Mapping[str, float] | Sequence[float] | None = None,
+    limits: str | Sequence[str] | Mapping[str, str] = (),
+) -> Row:
+    """One feasible, non-dominated design of an optimizer, a study or a table.
+
+    `limits` such as "mass <= 500" may name any result or variable. The front of the designs that
+    meet them is scaled from its best (0) to its worst (1) in each objective. With `weights`, the
+    pick has the least weighted shortfall in its worst objective, which also reaches the middle
+    of a concave front. An objective that is not named has weight 0.
+
+    Without weights it is the knee, which bulges out farthest; on a front with no bulge, the pick
+    of equal weights.
+    """
+    table = source if isinstance(source, Table) else source.history
+    names = list(table.problem.objectives)
+    given = None if weights is None else _weights(weights, names)
+    if isinstance(limits, Mapping):
+        limits = [f"{name} {limit}" for name, limit in limits.items()]
+    table = table[table.feasible]
+    if not len(table):
+        raise InputError("there is no feasible result to pick from.")
+    for limit in [limits] if isinstance(limits, str) else limits:
+        table = table[_meets(table, limit)]
+    F = table._minimised()
+    best = nondominated(F, keep_equal=True)
+    Z = to_unit_box(F[best])
+    total = Z.sum(axis=1)
+    if given is None and total.min() < total[Z.argmax(axis=0)].min() - _BULGE:
+        score = total
+    else:
+        score = (Z if given is None else Z * given).max(axis=1)
+    # Rounded, so that a tie is broken the same way in any units.
+    return table[int(best[np.lexsort((total.round(9), score.round(9)))[0]])]
+
+
+def _weights(weights: Any, names: list[str]) -> Floats:
+    if not isinstance(weights, Mapping):
+        if np.ndim(weights) != 1 or len(weights) != len(names):
+            raise InputError(f"expected a weight for each of {', '.join(names)}: {brief(weights)}.")
+        weights = dict(zip(names, weights, strict=True))
+    for name in weights.keys() - names:
+        raise InputError(f"{brief(name)} is not an objective. {suggest(name, names)}")
+    values = np.array([checks.real(f"the weight of {n}", weights.get(n, 0), 0) for n in names])
+    if not values.any():
+        raise InputError("at least one weight must be above 0.")
+    shares: Floats = values / values.max()
+    return shares
+
+
+def _meets(table: Table, limit: str) -> Bools:
+    found = re.fullmatch(r"\s*(.+?)\s*([<>=]=.*)", limit) if isinstance(limit, str) else None
+    if not found:
+        raise InputError(f'a limit reads like "mass <= 500", not {brief(limit)}.')
+    name, columns = found[1], table._columns()
+    if name not in columns:
+        raise InputError(f"{brief(name)} is not a result or variable. {suggest(name, columns)}")
+    if isinstance(table.problem.variables.get(name), Choice) and found[2].startswith("=="):
+        met = np.array([str(label) == found[2][2:].strip().strip("'\"") for label in columns[name]])
+        nearest = ""
+    else:
+        low, high = parse_limit(name, found[2])
+        values = np.array(
+            [v if checks.is_number(v) else np.nan for v in columns[name]], dtype=float
+        )
+        met, known = (low <= values) & (values <= high), values[~np.isnan(values)]
+        nearest = f" Those left have {known.min():g} to {known.max():g}." if len(known) else ""
+    if not met.any():
+        raise InputError(f"no feasible design meets {limit.strip()}.{nearest}")
+    return met

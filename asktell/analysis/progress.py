@@ -1,0 +1,65 @@
+"""Whether a run is still improving: hypervolume over evaluations, against a fixed reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from asktell._arrays import Floats, Ints
+from asktell.analysis.indicators import Volume, hypervolume
+from asktell.core.tables import Table
+from asktell.operators.distances import scaled, spans
+from asktell.operators.sorting import nondominated
+
+FIRST = 30
+"""The reference point comes from this many of the first feasible results, and then stays."""
+_LEAST_WINDOW = 50
+
+
+@dataclass(frozen=True)
+class Gain:
+    share: float
+    """The part of the present hypervolume that the last `window` feasible results added."""
+    window: int
+    reference: dict[str, float]
+    exact: bool
+    settled: bool
+    """Whether there are enough results to judge by."""
+
+
+class Frame:
+    """A run's feasible results in id order, scaled so that the reference point is (1, ..., 1).
+
+    That point is the worst of the first results, outliers apart, plus a tenth of their range.
+    """
+
+    def __init__(self, history: Table) -> None:
+        feasible = history.feasible
+        self.ids, F = history.ids[feasible], history._minimised()[feasible]
+        low, quarter, three_quarters, high = np.quantile(F[:FIRST], (0, 0.25, 0.75, 1), axis=0)
+        fence = three_quarters + 3 * (three_quarters - quarter)
+        high = np.where(three_quarters > quarter, np.minimum(high, fence), high)
+        span = 1.1 * spans(low, high, F[:FIRST])
+        self._Z = scaled(F, low, span)
+        point = (low + span) * history._schema.criteria.signs
+        self.reference = dict(zip(history.problem.objectives, point.tolist(), strict=True))
+
+    def volumes(self, counts: Ints | list[int]) -> list[Volume]:
+        """The hypervolume of the first so many results, for each of the rising `counts`."""
+        volumes, done = [], 0
+        best: Floats = self._Z[:0]
+        for count in counts:
+            best, done = np.vstack((best, self._Z[done:count])), int(count)
+            best = best[nondominated(best)]
+            volumes.append(hypervolume(best, np.ones(best.shape[1])))
+        return volumes
+
+
+def recent_gain(history: Table) -> Gain | None:
+    """The gain over the last fifth of the feasible results, or the last 50 if that is more."""
+    count = int(history.feasible.sum())
+    if count < 2:
+        return None
+    frame, window = Frame(history), min(max(count // 5, _LEAST_WINDOW), count // 2)
+    before, now = frame.volumes([count - window, count])
+    share = max(1 - before / now, 0.0) if now else 0.0
+    return Gain(share, window, frame.reference, now.exact and before.exact, window >= _LEAST_WINDOW)

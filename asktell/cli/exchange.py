@@ -1,0 +1,95 @@
+"""ask, tell, add, fail and cancel: for simulations that somebody else runs."""
+
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from asktell import limits
+from asktell.cli.options import Decimal, Encoding, File, Ids, Json, Results
+from asktell.cli.printing import print_rows, say
+from asktell.formats.files import read_bytes, read_stream
+
+if TYPE_CHECKING:
+    from asktell.study.imports import Receipt, Upload
+    from asktell.study.study import Study
+
+
+def ask(
+    file: File,
+    n: Annotated[int | None, typer.Option("-n", help="How many; by default a generation.")] = None,
+    pending: Annotated[bool, typer.Option("--pending", help="Those that are out, again.")] = False,
+    json: Json = False,
+) -> None:
+    """Print candidates as CSV. Makes the study on first use."""
+    from asktell.study.config import read_config
+
+    study = read_config(file).start(say)
+    batch = study.pending[:n] if pending else study.ask(n)
+    print_rows(batch._columns(), as_json=json, aligned=False)
+    if not len(batch) and not pending:
+        if reason := study.done_reason:
+            say(f"The study is done: {reason}.")
+        else:
+            say(f"Waiting for {len(study.pending)} results. --pending lists those candidates.")
+
+
+def tell(file: File, results: Results, encoding: Encoding = None, decimal: Decimal = None) -> None:
+    """Record results, from a file with the column id and one for each result."""
+    from asktell.study.config import read_config
+    from asktell.study.imports import tell_file
+
+    study = read_config(file).open()
+    _acknowledge(tell_file(study, _upload(results, encoding, decimal)), study)
+
+
+def add(
+    file: File,
+    results: Results,
+    skip_invalid: Annotated[
+        bool, typer.Option("--skip-invalid", help="Leave out the rows that do not fit.")
+    ] = False,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Warm start from known designs. Those without results are handed out next."""
+    from asktell.study.config import read_config
+    from asktell.study.imports import add_file
+
+    config, upload = read_config(file), _upload(results, encoding, decimal)
+    study = config.start(say)
+    _acknowledge(add_file(study, upload, skip_invalid=skip_invalid), study)
+
+
+def fail(
+    file: File, ids: Ids, reason: Annotated[str, typer.Option(help="What happened.")] = "failed"
+) -> None:
+    """Record that simulations failed. They cost budget."""
+    from asktell.study.config import read_config
+
+    read_config(file).open().fail(ids, reason)
+    say(f"{len(set(ids))} failed.")
+
+
+def cancel(file: File, ids: Ids) -> None:
+    """Hand back candidates that were not simulated. They cost no budget."""
+    from asktell.study.config import read_config
+
+    read_config(file).open().cancel(ids)
+    say(f"{len(set(ids))} cancelled.")
+
+
+def _upload(name: str, encoding: str | None, decimal: str | None) -> "Upload":
+    from asktell.study.imports import Upload
+
+    if name == "-":
+        data = read_stream(sys.stdin.buffer, "standard input", limits.TABLE_BYTES)
+        return Upload("standard input", data, encoding, decimal)
+    return Upload(name, read_bytes(name, limits.TABLE_BYTES), encoding, decimal)
+
+
+def _acknowledge(receipt: "Receipt", study: "Study") -> None:
+    for note in receipt.notes:
+        say(note)
+    counts = ", ".join(f"{count} {what}" for what, count in receipt.counts.items() if count)
+    say(f"{counts or 'No rows'}. {study.spent} of {study.budget} simulations are spent.")

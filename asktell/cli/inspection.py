@@ -1,0 +1,155 @@
+"""status, front, history, pick and report: they look at a study and change nothing."""
+
+import sys
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from asktell.cli.options import File, Json, Limits, Weights
+from asktell.cli.printing import duration, print_json, print_rows, say
+from asktell.errors import InputError, brief
+from asktell.formats.numbers import parse_number
+
+if TYPE_CHECKING:
+    from asktell.study.study import Run
+
+
+def _look(file: Path) -> "Run":
+    """The study, or what it will be at first if it is not yet made."""
+    from asktell.study.config import read_config
+
+    config = read_config(file)
+    return config.open() if config.database.exists() else config.optimizer()
+
+
+def status(file: File, json: Json = False) -> None:
+    """Is it still improving, and is anything wrong?"""
+    from asktell.analysis.summary import summarize
+    from asktell.study.study import Study
+
+    run = _look(file)
+    asked = run._asked_at() if isinstance(run, Study) else {}
+    facts = {
+        "algorithm": run.name,
+        "note": run.note,
+        "phase": run.phase.value,
+        "done_reason": run.done_reason,
+        "budget": run.budget,
+        "spent": run.spent,
+        **summarize(run.history),
+        "oldest_pending": [
+            {"id": id_, "seconds": round(time.time() - asked[id_])} for id_ in sorted(asked)[:5]
+        ],
+    }
+    if json:
+        print_json(facts)
+    else:
+        print("\n".join(_status_lines(facts)))
+
+
+def _status_lines(facts: dict[str, Any]) -> list[str]:
+    from asktell.core.tables import show
+
+    counts = ", ".join(f"{facts[key]} {key}" for key in ("ok", "failed", "pending", "cancelled"))
+    lines = [
+        f"{facts['algorithm']}: {facts['done_reason'] or facts['phase']}. {facts['note']}".strip(),
+        f"Spent {facts['spent']} of {facts['budget']}: {counts}.",
+        f"Front: {facts['front']} of {facts['feasible']} feasible designs.",
+    ]
+    if facts["ok"] and not facts["feasible"]:
+        lines.append("Nothing meets the constraints yet. See `asktell front --least-violating`.")
+    for name, best in facts["best"].items():
+        lines.append(f"Best {name}: {show(best['value'])} (id {best['id']})")
+    if gain := facts["gain"]:
+        point = ", ".join(f"{name} = {show(value)}" for name, value in gain["reference"].items())
+        lines.append(
+            f"Hypervolume: the last {gain['window']} feasible results added {gain['share']:.2%}"
+            f"{'' if gain['exact'] else ' (estimate)'}, against the reference {point}."
+        )
+    lines += ["Failures:"] if facts["failures"] else []
+    for group in facts["failures"][:10]:
+        ids = ", ".join(map(str, group["ids"])) + (", ..." if group["count"] > 5 else "")
+        lines.append(f"  {group['count']} x {show(group['reason'])} (id {ids})")
+    if len(facts["failures"]) > 10:
+        lines.append(f"  and {len(facts['failures']) - 10} other reasons")
+    if oldest := facts["oldest_pending"]:
+        ages = (f"id {one['id']} ({duration(one['seconds'])})" for one in oldest)
+        lines.append(f"Oldest pending: {', '.join(ages)}")
+    return lines
+
+
+def front(
+    file: File,
+    n: Annotated[int | None, typer.Option("-n", help="This many, well spread.")] = None,
+    least_violating: Annotated[
+        bool, typer.Option("--least-violating", help="The designs nearest to feasible instead.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Print the best trade-offs of all results: a table, or CSV when piped."""
+    run = _look(file)
+    table = run.least_violating(10 if n is None else n) if least_violating else run.front(n)
+    print_rows(table._columns(), as_json=json, aligned=sys.stdout.isatty())
+    if not len(table) and n != 0:
+        say("There is no feasible result yet. --least-violating shows the nearest.")
+
+
+def history(file: File, json: Json = False) -> None:
+    """Print every row: a table, or CSV when piped."""
+    from asktell.study.config import differences, read_config
+    from asktell.study.study import Study
+
+    # This is how results leave a study whose TOML file has changed, so it must not refuse.
+    config = read_config(file)
+    run = Study.open(config.database) if config.database.exists() else config.optimizer()
+    if changes := differences(run.problem, config.problem):
+        say("\n  ".join([f"{file} has changed. These are the rows of the old study.", *changes]))
+    print_rows(run.history._columns(), as_json=json, aligned=sys.stdout.isatty())
+
+
+def pick(file: File, weight: Weights = None, limit: Limits = None, json: Json = False) -> None:
+    """Print one design: by weights, within limits, or else the knee of the front."""
+    from asktell.analysis import picking
+    from asktell.core.tables import show
+
+    row = picking.pick(_look(file), weights=_weights(weight), limits=limit or ())
+    facts = {"id": row.id, **row.params}
+    facts |= {name: value for name, value in row.results.items() if name not in facts}
+    if json:
+        print_json(facts)
+        return
+    for name, value in facts.items():
+        text = repr(value) if isinstance(value, float) else show(value)
+        print(f"{show(name):{max(map(len, facts))}}  {text}")
+
+
+def report(
+    file: File,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="By default, in the study's folder.")
+    ] = None,
+    weight: Weights = None,
+    limit: Limits = None,
+) -> None:
+    """Write one HTML page that works offline, and print its path."""
+    from asktell.report import write_report
+    from asktell.study.config import read_config
+
+    config = read_config(file)
+    path = output or config.folder / "report.html"
+    if path.resolve() in (file.resolve(), config.database.resolve()):
+        raise InputError(f"{path} is the study itself. Choose another name for the report.")
+    write_report(config.open(), path, title=file.stem, weights=_weights(weight), limits=limit or ())
+    print(path)
+
+
+def _weights(given: list[str] | None) -> dict[str, float] | None:
+    weights = {}
+    for item in (item for text in given or [] for item in text.split(",")):
+        name, _, number = item.rpartition("=")
+        if not name or (value := parse_number(number)) is None:
+            raise InputError(f"a weight reads like mass=2, not {brief(item)}.")
+        weights[name.strip()] = value
+    return weights or None

@@ -1,0 +1,23 @@
+"""Arguments that several commands take."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="The study's TOML file.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON Lines.")]
+Results = Annotated[
+    str,
+    typer.Argument(metavar="RESULTS", help="A CSV or JSON Lines file, or - for standard input."),
+]
+Encoding = Annotated[str | None, typer.Option(help="The file's encoding, such as cp1250.")]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark, where 1,234 is ambiguous.")]
+Ids = Annotated[list[int], typer.Argument(metavar="ID...", help="The candidates' ids.")]
+Weights = Annotated[
+    list[str] | None,
+    typer.Option("--weight", "--weights", "-w", help="An objective's weight: mass=2. Repeatable."),
+]
+Limits = Annotated[
+    list[str] | None, typer.Option("--limit", "-l", help='A limit: "mass <= 500". Repeatable.')
+]

@@ -1,0 +1,48 @@
+"""Data goes to standard output, and messages to standard error."""
+
+import json
+import math
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from asktell.formats.csv_writing import csv_text
+
+
+def say(message: str) -> None:
+    """Control characters from users' files are shown, so that they cannot drive the terminal."""
+    safe = "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in message)
+    print(safe, file=sys.stderr, flush=True)
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(_finite(record), ensure_ascii=False))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_rows(columns: Mapping[str, Sequence[Any]], *, as_json: bool, aligned: bool) -> None:
+    if as_json:
+        for row in zip(*columns.values(), strict=True):
+            print_json(dict(zip(columns, row, strict=True)))
+    elif aligned:
+        from asktell.core.tables import align
+
+        print("\n".join(align([[name, *values] for name, values in columns.items()])))
+    else:
+        sys.stdout.write(csv_text(columns))
+    sys.stdout.flush()
+
+
+def duration(seconds: float) -> str:
+    for unit, length in (("d", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s"

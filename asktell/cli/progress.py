@@ -1,0 +1,68 @@
+"""A progress bar on a terminal, and plain lines elsewhere."""
+
+import sys
+import time
+from typing import Self
+
+from asktell.cli.printing import duration, say
+from asktell.core import fronts
+from asktell.core.ledger import FAILED
+from asktell.study.study import Study
+
+
+class Bar:
+    def __init__(self) -> None:
+        self._bar = None
+        self._started, self._first, self._printed = time.monotonic(), -1, ""
+        self.interval = 5.0
+        if sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, Progress
+
+            self._bar = Progress(BarColumn(20), "{task.description}", console=Console(stderr=True))
+            self._task, self.interval = self._bar.add_task(""), 0.2
+        self.due = 0.0
+        """When it is worth showing again."""
+
+    def __enter__(self) -> Self:
+        if self._bar:
+            self._bar.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar:
+            self._bar.stop()
+
+    def show(self, done: int, total: int, details: str = "") -> None:
+        now, text = time.monotonic(), f"{done}/{total} done{details}"
+        self._first = done if self._first < 0 else self._first
+        left = ""
+        if self._first < done < total:
+            left = (
+                f", {duration((now - self._started) * (total - done) / (done - self._first))} left"
+            )
+        if self._bar:
+            self._bar.update(self._task, completed=done, total=total, description=text + left)
+        elif text != self._printed:
+            say(text + left)
+        self._printed, self.due = text, now + self.interval
+
+
+class RunDisplay(Bar):
+    def __init__(self, study: Study) -> None:
+        super().__init__()
+        self._study, self._spent = study, -1
+        self._failed = self._front = 0
+
+    def update(self, running: int) -> None:
+        started = time.monotonic()
+        if running and started < self.due:
+            return
+        if (spent := self._study.spent) != self._spent:
+            history, self._spent = self._study.history, spent
+            self._failed = int((history._rows.status == FAILED).sum())
+            self._front = len(fronts.front(history))
+        details = f", {running} running, {self._failed} failed, front {self._front}"
+        self.show(spent, self._study.budget, details)
+        # Reading a long history must take only a small part of the run's time.
+        self.due += 20 * (time.monotonic() - started)

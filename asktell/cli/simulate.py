@@ -1,0 +1,60 @@
+"""init and run: for simulations that asktell starts."""
+
+import contextlib
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from asktell.cli.options import File
+from asktell.cli.printing import say
+from asktell.errors import InputError
+
+
+def init(file: File) -> None:
+    """Write a commented starter file."""
+    try:
+        with open(file, "xb") as stream:
+            stream.write(Path(__file__).with_name("starter.toml").read_bytes())
+    except OSError as error:
+        raise InputError(f"{file} cannot be made: {error.strerror}.") from None
+    say(f"Wrote {file}. Edit it, then: asktell run {file}")
+
+
+def run(
+    file: File,
+    workers: Annotated[int | None, typer.Option(min=1, help="Simulations at once.")] = None,
+    dask: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
+    budget: Annotated[int | None, typer.Option(min=1, help="Simulations in all.")] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(min=0, help="Stop after these seconds.")
+    ] = None,
+    min_gain: Annotated[
+        float | None, typer.Option(min=0, help="Stop when status's gain is below this share.")
+    ] = None,
+    by_generation: Annotated[
+        bool, typer.Option("--by-generation", help="The same run for any number of workers.")
+    ] = False,
+) -> None:
+    """Start or resume a study, and simulate until it is done."""
+    from asktell.cli.progress import RunDisplay
+    from asktell.running import configured, loop
+    from asktell.study.config import read_config
+
+    config = read_config(file)
+    simulator, options = configured.from_config(config)
+    flags = {"workers": workers, "time_limit": time_limit, "min_gain": min_gain}
+    options |= {key: value for key, value in flags.items() if value is not None}
+    options |= {"by_generation": True} if by_generation else {}
+    with contextlib.ExitStack() as stack:
+        if dask:
+            options["executor"], threads = stack.enter_context(configured.dask_executor(dask))
+            options.setdefault("workers", threads)
+        else:
+            simulator._check_program()
+        if config.database.exists():
+            loop.refuse_second_run(config.open())
+        study = config.start(say, budget)
+        display = stack.enter_context(RunDisplay(study))
+        reason = loop.run(study, simulator, progress=display.update, **options)
+    say(f"{'Done' if study.done else 'Stopped'}: {reason}. Next: asktell pick {file}")

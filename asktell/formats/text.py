@@ -1,0 +1,78 @@
+"""Decoding text files as people save them."""
+
+import codecs
+import json
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from asktell.errors import FormatError, InputError, brief
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "mac-roman", "cp850")
+
+
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the places of the zero bytes say so."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:400]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 5 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def decode(
+    data: bytes, source: str, words: Iterable[str] = (), encoding: str | None = None
+) -> tuple[str, str | None]:
+    """The text, and its code page if that had to be guessed.
+
+    The guess is the code page in which most of the expected `words` appear, Western on a tie.
+    """
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise FormatError(f"{source} is a workbook or an archive. Save it as text, such as CSV.")
+    known, guess = encoding or wide_encoding(data), None
+    try:
+        text = data.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"the encoding {brief(encoding)} is unknown.") from None
+    except UnicodeError:
+        if known:
+            raise FormatError(f"{source} is not valid {known} text. Is it cut short?") from None
+        foreign = [word for word in words if not word.isascii()]
+        data = data.removeprefix(codecs.BOM_UTF8)
+        guess = max(_CODE_PAGES, key=lambda page: _fit(data, page, foreign))
+        text = data.decode(guess)
+    return text.replace("\ufeff", "").rstrip("\x1a\0"), guess
+
+
+def _fit(data: bytes, page: str, words: list[str]) -> int:
+    try:
+        text = data.decode(page)
+    except UnicodeError:
+        return -1
+    return sum(word in text for word in words)
+
+
+def fold(name: str) -> str:
+    """A name without regard to case, spacing, or how its accents are composed."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "").split())
+
+
+def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if table.setdefault(key, value) is not value and table[key] != value:
+            raise ValueError(f"the key {brief(key)} has two values")
+    return table
+
+
+JSON = json.JSONDecoder(object_pairs_hook=_once_each, strict=False)
+"""A decoder that refuses a key with two values, where Python's takes the last."""

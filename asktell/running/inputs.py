@@ -1,0 +1,119 @@
+"""What goes into an attempt's folder, and its command. All of it is checked beforehand."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePath
+from typing import Any
+
+from asktell import limits
+from asktell.core.problem import Problem
+from asktell.core.variables import Choice
+from asktell.errors import InputError, brief, suggest
+from asktell.formats.files import read_bytes
+from asktell.running.templates import Template
+
+PARAMS = "params.json"
+_SCRIPTS = {".py", ".sh", ".pl", ".rb", ".jl", ".r", ".m", ".js", ".tcl", ".lua", ".jar", ".ps1"}
+
+
+class Inputs:
+    def __init__(
+        self,
+        problem: Problem,
+        command: Any,
+        base: Path,
+        templates: Any,
+        files: Any,
+        outputs: Sequence[str],
+    ) -> None:
+        self._base, self._outputs = base.resolve(), [inside_name(name) for name in outputs]
+        samples: dict[str, list[Any]] = {"id": [1]}
+        for name, kind in problem.variables.items():
+            samples[name] = list(kind.choices) if isinstance(kind, Choice) else [kind.low]
+        if not isinstance(templates, Mapping):
+            raise InputError(
+                f'templates must be like {{ "deck" = "deck.in" }}: {brief(templates)}.'
+            )
+
+        self._files = [self._existing(name) for name in _texts("files", files)]
+        self._templates: dict[str, tuple[Path, Template]] = {}
+        digest = hashlib.sha256()
+        for target, source in zip(
+            templates, _texts("templates", [*templates.values()]), strict=True
+        ):
+            path = self._existing(source)
+            data = read_bytes(path, limits.TABLE_BYTES)
+            self._templates[inside_name(target)] = path, Template(data, source, samples)
+            digest.update(data)
+        self._made = [*self._templates, *(path.name for path in self._files)]
+        for name in self._made:
+            if name in self._outputs or name == PARAMS or self._made.count(name) > 1:
+                raise InputError(f"{name} would be written twice: by two inputs, or as an output.")
+
+        words = _texts("command", command)
+        if not words:
+            raise InputError("command is empty.")
+        digest.update(repr(words).encode())
+        self.digest = digest.hexdigest()
+        self.brings_program = PurePath(words[0]).parts[:1] in [(name,) for name in self._made]
+        words = [self._locate(word, first=not i) for i, word in enumerate(words)]
+        self.program = words[0]
+        self._arguments = [Template(os.fsencode(word), "command", samples) for word in words[1:]]
+
+    def prepare(self, folder: Path, values: Mapping[str, Any]) -> list[str]:
+        """Fill a fresh folder, and return the command."""
+        for path in self._files:
+            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
+        for name in self._outputs:
+            (folder / name).unlink(missing_ok=True)  # a stale one in a copied folder
+        for target, (source, template) in self._templates.items():
+            (folder / target).parent.mkdir(parents=True, exist_ok=True)
+            (folder / target).write_bytes(template.data(values))
+            shutil.copymode(source, folder / target)
+        program = str(folder / self.program) if self.brings_program else self.program
+        return [program, *(argument.text(values) for argument in self._arguments)]
+
+    def _existing(self, name: str) -> Path:
+        path = Path(os.path.abspath(self._base / name))
+        if not os.path.exists(path):
+            beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
+            hint = suggest(path.name, beside, listing="That folder has")
+            raise InputError(f"{name} does not exist in {self._base}. {hint}")
+        if self._base.is_relative_to(path):
+            raise InputError(f"{name} holds the study itself, so it cannot be copied in.")
+        return path
+
+    def _locate(self, word: str, *, first: bool) -> str:
+        """The full path of the program, a script, or a path with a slash that is under `base`.
+
+        Any other word is left alone. It may name a file that the simulator writes, and an old
+        copy of that beside the TOML file must not be shared by all attempts.
+        """
+        path = PurePath(word)
+        local = [PARAMS, *self._made, *self._outputs]
+        if not path.parts or path.parts[0] in local or path.as_posix() in local:
+            return word
+        has_slash = "/" in word or os.sep in word
+        wanted = has_slash or (not shutil.which(word) if first else path.suffix.lower() in _SCRIPTS)
+        if wanted and (os.path.isfile(self._base / word) or (first and has_slash)):
+            return os.path.abspath(self._base / word)
+        return word
+
+
+def inside_name(name: Any) -> str:
+    """A relative path that stays inside an attempt's folder."""
+    path = PurePath(name) if isinstance(name, str) and "\0" not in name else PurePath()
+    if not path.parts or path.anchor or ".." in path.parts:
+        raise InputError(f"{brief(name)} must name a file inside the attempt's folder.")
+    return path.as_posix()
+
+
+def _texts(name: str, given: Any) -> list[str]:
+    if isinstance(given, list | tuple) and all(isinstance(i, str | os.PathLike) for i in given):
+        texts = [os.fspath(item) for item in given]
+        if not any("\0" in text for text in texts):
+            return texts
+    example = ', such as ["ccx", "cover"]; it is run without a shell' if name == "command" else ""
+    raise InputError(f"{name} is {brief(given)}, but must be a list of texts{example}.")

@@ -1,0 +1,78 @@
+"""A study's SQLite file: its connection, transactions and errors."""
+
+import contextlib
+import os
+import sqlite3
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from asktell.errors import AskTellError, FormatError, StorageError
+
+APPLICATION_ID = int.from_bytes(b"ASKT")
+_PATIENCE = 600.0
+"""Seconds to wait for other processes' transactions."""
+_UNWRITABLE = ("FULL", "IOERR", "READONLY", "CANTOPEN", "BUSY", "LOCKED", "PERM", "NOMEM", "TOOBIG")
+
+
+class Database:
+    """The rollback journal keeps a study in one file and, unlike WAL, needs no shared memory."""
+
+    def __init__(self, path: Path, name: str | None = None) -> None:
+        self._uri, self._name = path.as_uri() + "?mode=rw", name or str(path)
+        self._connection: sqlite3.Connection | None = None
+        self._pid = 0
+
+    @property
+    def connection(self) -> sqlite3.Connection:
+        # A connection must not cross a fork.
+        if self._connection is None or self._pid != os.getpid():
+            connection = sqlite3.connect(
+                self._uri, uri=True, timeout=0.25, isolation_level=None, check_same_thread=False
+            )
+            _when_free(connection, "PRAGMA synchronous = EXTRA")
+            self._connection, self._pid = connection, os.getpid()
+        return self._connection
+
+    @contextlib.contextmanager
+    def transaction(self, *, write: bool) -> Iterator[sqlite3.Connection]:
+        """All waiting is done at the start. The system frees the lock of a killed process."""
+        try:
+            connection = self.connection
+            try:
+                _when_free(connection, "BEGIN EXCLUSIVE" if write else "BEGIN")
+                _when_free(connection, "PRAGMA schema_version")
+                yield connection
+                connection.execute("COMMIT")
+            except BaseException:
+                with contextlib.suppress(sqlite3.Error):
+                    connection.rollback()
+                raise
+        except sqlite3.Error as error:
+            raise self._explain(error) from error
+
+    def close(self) -> None:
+        if self._connection is not None and self._pid == os.getpid():
+            self._connection.close()
+        self._connection = None
+
+    def _explain(self, error: sqlite3.Error) -> AskTellError:
+        code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
+        if not code.startswith(_UNWRITABLE):
+            return FormatError(f"{self._name} is not a study, or is damaged: {error}.")
+        hint = " Is the disk full?" if code.startswith("IOERR") else ""
+        return StorageError(
+            f"{self._name} cannot be written: {error}.{hint} It is as it was before this call."
+        )
+
+
+def _when_free(connection: sqlite3.Connection, statement: str) -> None:
+    """Wait in short turns, between which Ctrl-C is noticed."""
+    deadline = time.monotonic() + _PATIENCE
+    while True:
+        try:
+            connection.execute(statement).fetchall()
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
