@@ -16,6 +16,8 @@ from asktell.operators.spread import farthest_points, fill_up
 Measure: TypeAlias = Callable[[Floats, Floats], Floats]
 """Squared distances from reference points (rows) to scaled objective vectors (columns)."""
 
+FEW_OBJECTIVES = 3
+"""Up to here, a non-dominated solution can be trusted to be near the front. Beyond, most are not."""
 _ARCHIVE_FACTOR = 3
 """The archive's size in reference points. The printed 1 does not reproduce the paper's tables."""
 
@@ -39,20 +41,23 @@ def adjusted_distances(references: Floats, Z: Floats) -> Floats:
 def adapt_references(
     pool: Solutions, lattice: Floats, ideal: Floats, span: Floats, measure: Measure
 ) -> tuple[Solutions, Floats]:
-    """The new archive, and the lattice with its idle points replaced by archive members.
-
-    A point is valid if it and a solution are each other's nearest. Replacements go where the
-    front is farthest from those solutions. The paper measures angles from the valid points
-    themselves, which crowds the edges of a degenerate or inverted front.
-    """
+    """The new archive, and the lattice with its idle points replaced by archive members."""
     archive = best_of(pool)
     Z = scaled(archive.F, ideal, span)
-    squares = measure(lattice, Z)
+    squares, unit = measure(lattice, Z), directions(Z)
     nearest = squares.argmin(axis=1)
     contributing = np.unique(nearest)
     closest = squares[:, contributing].argmin(axis=0)
-    valid = np.unique(closest[nearest[closest] == contributing])
-    kept = fill_up(directions(Z), contributing, _ARCHIVE_FACTOR * len(lattice))
-    spare = np.setdiff1d(kept, nearest[valid], assume_unique=True)
-    added = spare[farthest_points(Z[spare], Z[nearest[valid]], len(lattice) - len(valid))]
+    kept = fill_up(unit, contributing, _ARCHIVE_FACTOR * len(lattice))
+    if Z.shape[1] > FEW_OBJECTIVES:
+        valid = np.unique(closest)
+        added = kept[
+            farthest_points(unit[kept], directions(lattice[valid]), len(lattice) - len(valid))
+        ]
+    else:
+        # The printed rule above crowds the edges of a degenerate or inverted front. Here a valid
+        # point and a solution are each other's nearest, and gaps are measured on the front.
+        valid = np.unique(closest[nearest[closest] == contributing])
+        spare = np.setdiff1d(kept, nearest[valid], assume_unique=True)
+        added = spare[farthest_points(Z[spare], Z[nearest[valid]], len(lattice) - len(valid))]
     return archive[kept], np.vstack((lattice[valid], Z[added]))

@@ -1,9 +1,10 @@
 """MOEA-CRL, the adaptive cross-reference line method of Feng et al. (2020)."""
 
 from asktell._arrays import Floats
+from asktell.algorithms.adaptation import FEW_OBJECTIVES
 from asktell.algorithms.indicator import IndicatorOptimizer
 from asktell.core import checks
-from asktell.operators.distances import squared_dpd
+from asktell.operators.distances import adjust_locations, squared_dpd
 
 
 class MOEACRL(IndicatorOptimizer):
@@ -15,7 +16,12 @@ class MOEACRL(IndicatorOptimizer):
     """The weight of the distance to the line from the nadir point (equation 6)."""
 
     def _measure(self, references: Floats, Z: Floats) -> Floats:
-        return squared_dpd(references, Z, self.mu)
+        return squared_dpd(self._locate(references, Z), Z, self.mu)
+
+    def _locate(self, references: Floats, Z: Floats) -> Floats:
+        # Solutions are drawn to where the two lines cross. With many objectives, a crossing left
+        # on the simplex holds them far from the front, so it is moved as in AR-MOEA.
+        return adjust_locations(references, Z) if Z.shape[1] > FEW_OBJECTIVES else references
 
     def _check_settings(self) -> None:
         super()._check_settings()
