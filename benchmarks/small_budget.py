@@ -63,7 +63,7 @@ def headline(options):
     cases = [Case(name) for name in TARGETS]
     runs = curves(cases, 11, options, ours=(run_asktell, BUDGET), tpe=(run_optuna, BUDGET))
     runs |= curves(cases, 11, options, nsga2=(run_pymoo, BUDGET), long=(run_pymoo, 10_000, 40))
-    runs |= curves(cases, 3, options, long_tpe=(run_optuna, 800))
+    runs |= curves(cases, 3, options, long_tpe=(run_optuna, 600))
     for case in cases:
         front = front_of(case, options)
         ours = median(runs[case, "ours"], front)

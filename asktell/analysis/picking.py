@@ -24,6 +24,10 @@ class HasHistory(Protocol):
     def history(self) -> Table: ...
 
 
+def table_of(source: Table | HasHistory) -> Table:
+    return source if isinstance(source, Table) else source.history
+
+
 def pick(
     source: Table | HasHistory,
     *,
@@ -40,7 +44,7 @@ def pick(
     Without weights it is the knee, which bulges out farthest; on a front with no bulge, the pick
     of equal weights.
     """
-    table = source if isinstance(source, Table) else source.history
+    table = table_of(source)
     names = list(table.problem.objectives)
     given = None if weights is None else _weights(weights, names)
     if isinstance(limits, Mapping):

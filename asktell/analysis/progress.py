@@ -29,14 +29,14 @@ class Gain:
 class Frame:
     """A run's feasible results in id order, scaled so that the reference point is (1, ..., 1).
 
-    That point is the worst of the first results, outliers apart, plus a tenth of their range.
+    That point is the worst of the first results, penalties apart, plus a tenth of their range.
     """
 
     def __init__(self, history: Table) -> None:
         feasible = history.feasible
         self.ids, F = history.ids[feasible], history._minimised()[feasible]
         low, quarter, three_quarters, high = np.quantile(F[:FIRST], (0, 0.25, 0.75, 1), axis=0)
-        fence = three_quarters + 3 * (three_quarters - quarter)
+        fence = three_quarters + 100 * (three_quarters - quarter)
         high = np.where(three_quarters > quarter, np.minimum(high, fence), high)
         span = 1.1 * spans(low, high, F[:FIRST])
         self._Z = scaled(F, low, span)

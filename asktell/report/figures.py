@@ -1,0 +1,221 @@
+"""The figures. Each takes an optimizer, a study or a table, and returns a Plotly figure."""
+
+import html
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from asktell._arrays import Floats
+from asktell.analysis.picking import HasHistory, table_of
+from asktell.analysis.progress import Frame
+from asktell.core import fronts
+from asktell.core.ledger import FAILED, OK
+from asktell.core.tables import Row, Table, show
+from asktell.core.variables import Choice, Real
+from asktell.errors import InputError
+from asktell.operators.distances import scaled, spans
+from asktell.study.study import Run
+
+MOST_POINTS = 2_000
+"""Of each kind, so that a page stays quick at any size of run."""
+_MOST_VARIABLES = 12
+_COLOURS = {"dominated": "#aab2bd", "infeasible": "#e8a765", "front": "#1768ac", "pick": "#d7263d"}
+_SIZES = {"dominated": 5, "infeasible": 5, "front": 8, "pick": 15}
+
+
+def plot_front(source: Table | HasHistory, pick: Row | None = None) -> Any:
+    """The front before the other designs: in 2D, in 3D, or as parallel coordinates to brush."""
+    history = table_of(source)
+    front = fronts.front(history)
+    rest = history[(history._rows.status == OK) & ~np.isin(history.ids, front.ids)]
+    layers = {
+        "infeasible": rest[~rest.feasible],
+        "dominated": rest[rest.feasible],
+        "front": front,
+        "pick": history[history.ids == (pick.id if pick else 0)],
+    }
+    titles = [f"{_text(name)} ({sense})" for name, sense in history.problem.objectives.items()]
+    figure = _figure()
+    if not len(front):
+        _remark(figure, "No feasible result yet")
+    if len(titles) > 3:
+        return _parallel_front(figure, layers, titles)
+    for kind, table in layers.items():
+        if len(shown := thin(table)):
+            size = _SIZES[kind] * (1 if len(titles) == 2 else 0.55)
+            marker = {"color": _COLOURS[kind], "size": size}
+            marker |= {"symbol": "diamond"} if kind == "pick" else {}
+            name = kind if kind == "pick" else _counted(kind, shown, table)
+            figure.add_trace(_points(shown.F, name, marker, _hover(shown)))
+    return _titled(figure, titles, _ranges(front, rest))
+
+
+def _ranges(front: Table, rest: Table) -> Floats | None:
+    """A first view in which far-off designs do not shrink the front to a dot."""
+    if len(front) < 5 or not len(rest):
+        return None
+    F, others = front.F.clip(-1e300, 1e300), rest.F
+    low, high = F.min(axis=0), F.max(axis=0)
+    span = spans(low, high, F)
+    low = np.clip(others.min(axis=0), low - span, low)
+    high = np.clip(others.max(axis=0), high, high + span)
+    return np.column_stack((low - 0.06 * span, high + 0.06 * span))
+
+
+def _parallel_front(figure: Any, layers: dict[str, Table], titles: list[str]) -> Any:
+    """Plotly's parallel coordinates have no hover. The report adds one, from `customdata`."""
+    shown = [thin(table) for table in layers.values()]
+    F, ids = np.vstack([t.F for t in shown]), np.concatenate([t.ids for t in shown])
+    kinds = np.repeat(np.arange(len(shown)), list(map(len, shown)))
+    axes = [{"label": title, "values": F[:, m]} for m, title in enumerate(titles)]
+    axes += [
+        {"label": "id", "values": ids, "tickformat": "d"},
+        {"label": "kind", "values": kinds, "tickvals": [0, 1, 2, 3], "ticktext": list(layers)},
+    ]
+    scale = [[kind / 3, _COLOURS[name]] for kind, name in enumerate(layers)]
+    line = {"color": kinds, "colorscale": scale, "cmin": 0, "cmax": 3}
+    if len(ids):
+        hover = [text for table in shown for text in _hover(table)]
+        figure.add_trace(go.Parcoords(dimensions=axes, line=line, labelangle=-20, customdata=hover))
+    return figure.update_layout(margin={"t": 90, "l": 70, "r": 70})
+
+
+def plot_progress(source: Table | HasHistory) -> Any:
+    """The hypervolume of the results up to each id, against a fixed reference point."""
+    history, figure = table_of(source), _figure(340)
+    if not history.feasible.any():
+        return _remark(figure, "No feasible result yet")
+    frame = Frame(history)
+    steps = 60 if history.problem.n_obj <= 3 else 12
+    counts = np.unique(np.linspace(1, len(frame.ids), steps).astype(int))
+    volumes = frame.volumes(counts)
+    line = {"color": _COLOURS["front"]}
+    figure.add_scatter(x=frame.ids[counts - 1], y=list(map(float, volumes)), line=line, name="")
+    exact = all(volume.exact for volume in volumes)
+    return _titled(figure, ["evaluations (id)", "hypervolume" + ("" if exact else " (estimate)")])
+
+
+def plot_failures(source: Table | HasHistory) -> Any:
+    """Where each variable's failures lie in its range. The most telling variables come first."""
+    history = table_of(source)
+    failed, good = (history[history._rows.status == status] for status in (FAILED, OK))
+    space, problem = history._schema.space, history.problem
+    if not len(failed) or not space.n_free:
+        return _remark(_figure(120), "Nothing has failed" if not len(failed) else "No variable")
+    usual = space.to_unit(good.X).mean(axis=0) if len(good) else 0.5
+    shift = np.abs(space.to_unit(failed.X).mean(axis=0) - usual)
+    columns = np.argsort(-shift, kind="stable")[:_MOST_VARIABLES]
+    figure = _figure(130 + 45 * len(columns))
+    for kind, table, colour, lane in (
+        ("ok", good, "dominated", -0.3),
+        ("failed", failed, "pick", 0.02),
+    ):
+        shown = thin(table, MOST_POINTS // len(columns))
+        U = space.to_unit(shown.X)[:, columns]
+        heights = np.arange(len(columns)) + lane + 0.28 * (shown.ids * 0.618 % 1)[:, None]
+        points = np.column_stack((U.ravel(), heights.ravel()))
+        marker = {"color": _COLOURS[colour], "size": 5}
+        hover = [text for text in _hover(shown) for _ in columns]
+        figure.add_trace(_points(points, _counted(kind, shown, table), marker, hover))
+    names = [space.names[space.free[column]] for column in columns]
+    labels = [f"{_text(name)} ({_extent(problem.variables[name])})" for name in names]
+    figure.update_yaxes(tickvals=list(range(len(columns))), ticktext=labels, autorange="reversed")
+    return figure.update_xaxes(title="place in the variable's range", tickformat=".0%")
+
+
+def _extent(variable: Any) -> str:
+    if isinstance(variable, Choice):
+        return _text(", ".join(map(show, variable.choices)), 40)
+    scale = ", log" if isinstance(variable, Real) and variable.log else ""
+    return f"{variable.low:g} to {variable.high:g}{scale}"
+
+
+def plot_references(run: Run) -> Any:
+    """An algorithm's preset and adapted reference points, with its population and its front.
+
+    Objectives are scaled so that the ideal point is 0 and the nadir point 1.
+    """
+    state, front, figure = run.state, thin(run.front()), _figure()
+    if not hasattr(state, "references"):
+        raise InputError(f"{run.name} has no reference points.")
+    layers = [("preset R", state.lattice, "dominated"), ("adapted R′", state.references, "pick")]
+    if len(state.population):
+        span = spans(state.ideal, state.nadir, state.population.F)
+        layers[:0] = [("front", scaled(front._minimised(), state.ideal, span), "infeasible")]
+        layers += [("population", scaled(state.population.F, state.ideal, span), "front")]
+    titles = [_text(name) for name in run.problem.objectives]
+    for name, points, colour in layers:
+        if len(titles) <= 3:
+            marker = {"color": _COLOURS[colour], "size": 6 if len(titles) == 2 else 3}
+            figure.add_trace(_points(points, name, marker, None))
+        else:
+            y = np.column_stack((points, np.full(len(points), np.nan))).ravel()
+            x = np.tile(np.arange(len(titles) + 1), len(points))
+            figure.add_scatter(x=x, y=y, name=name, line={"color": _COLOURS[colour], "width": 1})
+    if len(titles) > 3:
+        return figure.update_xaxes(tickvals=list(range(len(titles))), ticktext=titles)
+    return _titled(figure, [f"{title} (scaled)" for title in titles])
+
+
+def thin(table: Table, most: int = MOST_POINTS) -> Table:
+    """Rows at even steps through the table, and those at the ends of each objective."""
+    if len(table) <= most:
+        return table
+    F = np.nan_to_num(table.F)
+    ends = np.union1d(F.argmin(axis=0), F.argmax(axis=0))[: most // 2]
+    return table[np.union1d(ends, np.linspace(0, len(table) - 1, most - len(ends)).astype(int))]
+
+
+def _counted(kind: str, shown: Table, table: Table) -> str:
+    part = f"{len(shown):,} of " if len(shown) < len(table) else ""
+    return f"{kind} ({part}{len(table):,})"
+
+
+def _text(value: object, most: int = 80) -> str:
+    """Plotly reads a little HTML in labels."""
+    text = show(value)
+    return html.escape(text if len(text) <= most else text[: most - 1] + "…", quote=False)
+
+
+def _hover(table: Table) -> list[str]:
+    texts = []
+    for row in table:
+        values = [*row.params.items()][: 2 * _MOST_VARIABLES]
+        values += [(n, row.results[n]) for n in table.problem.objectives if n in row.results]
+        lines = [f"{_text(name)} = {_text(value)}" for name, value in values]
+        texts.append("<br>".join([f"id {row.id}", *lines, *filter(None, [_text(row.reason)])]))
+    return texts
+
+
+def _points(points: Floats, name: str, marker: dict[str, Any], hover: list[str] | None) -> Any:
+    trace = go.Scatter if points.shape[1] == 2 else go.Scatter3d
+    axes = dict(zip("xyz", points.T, strict=False))
+    info = "text" if hover else "name"
+    return trace(**axes, mode="markers", name=name, marker=marker, hovertext=hover, hoverinfo=info)
+
+
+def _figure(height: int = 560) -> Any:
+    margin, legend = (
+        {"l": 60, "r": 20, "t": 30, "b": 50},
+        {"orientation": "h", "y": 1, "yanchor": "bottom"},
+    )
+    return go.Figure(
+        layout={"template": "plotly_white", "height": height, "margin": margin, "legend": legend}
+    )
+
+
+def _remark(figure: Any, text: str) -> Any:
+    figure.add_annotation(text=text, xref="paper", yref="paper", x=0.5, y=1, showarrow=False)
+    return figure.update_xaxes(visible=False).update_yaxes(visible=False)
+
+
+def _titled(figure: Any, titles: list[str], ranges: Floats | None = None) -> Any:
+    axes = {}
+    for m, title in enumerate(titles):
+        view = {} if ranges is None else {"range": ranges[m].tolist()}
+        axes[f"{'xyz'[m]}axis"] = {"title": title, "visible": len(figure.data) > 0, **view}
+    if len(titles) == 2:
+        return figure.update_layout(axes)
+    camera = {"eye": {"x": 1.55, "y": 1.25, "z": 0.75}, "center": {"z": -0.15}}
+    return figure.update_layout(scene={**axes, "aspectmode": "cube", "camera": camera})

@@ -1,0 +1,119 @@
+"""The report: one HTML file that needs no network."""
+
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
+from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+from plotly.offline import get_plotlyjs
+
+from asktell._version import __version__
+from asktell.analysis.picking import pick
+from asktell.analysis.summary import summarize
+from asktell.core import fronts
+from asktell.core.problem import describe
+from asktell.core.tables import Row, Table, show
+from asktell.formats.files import PathLike, write_atomically
+from asktell.report.figures import plot_failures, plot_front, plot_progress, thin
+from asktell.study.study import Run
+
+_TABLE_CELLS, _TABLE_ROWS = 40_000, 1_000
+
+
+def write_report(
+    run: Run,
+    path: PathLike,
+    *,
+    title: str = "asktell",
+    weights: Mapping[str, float] | None = None,
+    limits: Sequence[str] = (),
+) -> None:
+    """Write the report of a finished or running study. `weights` and `limits` are for the pick."""
+    history = run.history
+    facts, front = summarize(history), fronts.front(history)
+    chosen = pick(history, weights=weights, limits=limits) if len(front) else None
+    how = [f"weights {', '.join(f'{n} = {w:g}' for n, w in weights.items())}"] if weights else []
+    counts = ", ".join(f"{facts[key]:,} {key}" for key in ("ok", "failed", "pending", "cancelled"))
+    failures = [(g["count"], g["reason"], ", ".join(map(str, g["ids"]))) for g in facts["failures"]]
+    settings = [("algorithm", run.name), *run.settings.items(), ("note", run.note or None)]
+    for part, table in describe(history.problem).items():
+        settings += [(f"{part[:-1]} {n}", _words(value)) for n, value in table.items()]
+    figures = {
+        "front": plot_front(history, chosen),
+        "progress": plot_progress(history),
+        "failures": plot_failures(history),
+    }
+    data = ", ".join(f'"{name}": {figure.to_json()}' for name, figure in figures.items())
+    page = Template(Path(__file__).with_name("page.html").read_text(encoding="utf-8")).substitute(
+        title=escape(title),
+        summary=escape(
+            f"{run.name}, {run.done_reason or 'not finished'}: {run.spent:,} of {run.budget:,} "
+            f"simulations ({counts}). {len(front):,} designs on the front."
+        ),
+        pick=_pick(chosen, history, "; ".join([*(how or ["the knee"]), *limits])),
+        gain=escape(_gain(facts["gain"])),
+        failures=_table(("count", "reason", "first ids"), failures[:20]) if failures else "",
+        front=_front_table(front, history, chosen),
+        settings=_table(("name", "value"), [pair for pair in settings if pair[1] is not None]),
+        version=__version__,
+        plotly=get_plotlyjs(),
+        figures="{" + data.replace("<", "\\u003c") + "}",
+    )
+    write_atomically(path, page.encode(errors="backslashreplace"))
+
+
+def _words(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def _gain(gain: dict[str, Any] | None) -> str:
+    if not gain:
+        return ""
+    point = ", ".join(f"{name} = {show(value)}" for name, value in gain["reference"].items())
+    return (
+        f"The last {gain['window']:,} feasible results added {gain['share']:.2%} of the "
+        f"hypervolume. The reference point is {point}."
+    )
+
+
+def _pick(chosen: Row | None, history: Table, how: str) -> str:
+    if chosen is None:
+        nearest = fronts.least_violating(history[~np.isnan(history.F[:, 0])], 5)
+        text = "<p>There is no feasible result yet.</p>"
+        return text + ("<p>Nearest to feasible:</p>" + _rows(nearest) if len(nearest) else "")
+    return f"<p>By {escape(how)}:</p>" + _rows(history[history.ids == chosen.id])
+
+
+def _front_table(front: Table, history: Table, chosen: Row | None) -> str:
+    if chosen is None:
+        return "<p>It is empty.</p>"
+    width = front.problem.n_var + front.problem.n_obj + front.problem.n_con
+    shown = thin(front, max(min(_TABLE_ROWS, _TABLE_CELLS // width), 20))
+    note = "Click a column's title to sort. The pick is marked."
+    if len(shown) < len(front):
+        note += f" These are {len(shown):,} of {len(front):,}; <code>asktell front</code> has all."
+    rows = history[np.isin(history.ids, [*shown.ids, chosen.id])]
+    return f"<p>{note}</p>" + _rows(rows, marked=rows.ids.tolist().index(chosen.id))
+
+
+def _rows(table: Table, marked: int = -1) -> str:
+    columns = table._columns()
+    del columns["status"]
+    return _table(columns, zip(*columns.values(), strict=True), marked)
+
+
+def _table(titles: Iterable[str], rows: Iterable[Iterable[Any]], marked: int = -1) -> str:
+    head = "".join(f'<th tabindex="0">{escape(show(title))}</th>' for title in titles)
+    body = "".join(
+        f"<tr{' class=pick' if number == marked else ''}>{''.join(map(_cell, row))}</tr>\n"
+        for number, row in enumerate(rows)
+    )
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def _cell(value: Any) -> str:
+    exact = f' title="{value!r}"' if type(value) in (int, float) else ""
+    return f"<td{exact}>{escape(show(value)[:500])}</td>"

@@ -1,0 +1,108 @@
+"""The command line, apart from `run`."""
+
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import pytest
+from shell import Folder
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path)
+
+
+def asktell(*words, cwd):
+    command = [sys.executable, "-m", "asktell", *words]
+    return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+
+
+def test_a_study_driven_by_ask_and_tell(folder):
+    asked = folder("ask")
+    assert folder("ask") == "id,web,ribs,alloy\n" and "Waiting for 6" in folder.said
+    assert folder("ask", "--pending") == asked
+    filled = [",mass,stiffness", ",1000,0.9", ",400,0.8", ",100,0.6", ",,", ",,", ",,"]
+    sheet = "\n".join(map(str.__add__, asked.splitlines(), filled))
+    assert folder("tell", "-", stdin=sheet) == "" and "3 recorded, 3 left pending" in folder.said
+    folder("fail", 4, "--reason", "no mesh\x1b[2J")
+    folder("cancel", 5)
+    folder("tell", "-", stdin=sheet.replace(",400,", ",401,"), status=2)
+    assert "line 3: id 2 already has mass = 400.0, but this row says 401.0" in folder.said
+
+    statuses = ["ok", "ok", "ok", "failed", "cancelled", "pending"]
+    assert [row["status"] for row in folder.rows("history")] == statuses
+    assert [json.loads(line)["id"] for line in folder("front", "--json").splitlines()] == [1, 2, 3]
+    assert len(folder.rows("front", "-n", 2)) == 2
+    assert json.loads(folder("pick", "--json"))["id"] == 2
+    assert folder("pick", "-w", "stiffness=1").split()[:2] == ["id", "1"]
+    assert folder("pick", "-w", "stiffness=1", "-l", "mass <= 500").split()[:2] == ["id", "2"]
+
+    status = folder("status")
+    for line in (
+        "Spent 4 of 12: 3 ok, 1 failed",
+        "Best stiffness: 0.9 (id 1)",
+        "Oldest pending: id 6",
+    ):
+        assert line in status
+    assert r"1 x no mesh\x1b[2J" in status and "against the reference mass = " in status
+    assert json.loads(folder("status", "--json"))["front"] == 3
+    assert "no mesh" in (folder.path / folder("report").strip()).read_text(encoding="utf-8")
+
+
+def test_first_asks_at_the_same_time_share_one_study(folder):
+    askers = [folder.start("ask", "-n", 2, "--json") for _ in range(5)]
+    lines = [line for asker in askers for line in asker.communicate()[0].splitlines()]
+    assert sorted(json.loads(line)["id"] for line in lines) == list(range(1, 11))
+
+
+def test_a_changed_problem_shows_the_difference_and_a_way_on_that_works(folder):
+    folder("run")
+    folder.edit("high = 4.0", "high = 3.0")
+    folder("ask", status=2)
+    assert '[variables] web: was {"low": 0.5, "high": 4.0}, is now' in folder.said
+    recipe = [line.strip() for line in folder.said.splitlines() if line.startswith(("  a", "  cp"))]
+    script = " && ".join(recipe).replace("asktell ", f"{sys.executable} -m asktell ")
+    subprocess.run(script, shell=True, cwd=folder.path, check=True)
+    kept = [row.params["web"] for row in folder.study.history if row.params["web"] <= 3]
+    folder.toml = folder.path / "cover-2.toml"
+    assert [float(row["web"]) for row in folder.rows("history")] == kept and 0 < len(kept) < 12
+
+
+def test_a_changed_setting_is_said_to_have_no_effect(folder):
+    folder("ask")
+    folder.edit("seed = 1", "seed = 2")
+    folder("ask")
+    assert "seed = 2 has no effect: the study began with 1" in folder.said
+
+
+def test_init_writes_a_file_that_works_and_never_overwrites(tmp_path):
+    assert [asktell("init", "a.toml", cwd=tmp_path).returncode for _ in range(2)] == [0, 2]
+    asked = asktell("ask", "a.toml", "-n", "2", cwd=tmp_path)
+    assert asked.stdout.count("\n") == 3 and "auto chose assisted" in asked.stderr
+
+
+@pytest.mark.parametrize("words", ["ask none.toml", "nonsense", "bench -a nsga9", "bench -p zdt9"])
+def test_the_users_mistake_is_exit_status_2(tmp_path, words):
+    failure = asktell(*words.split(), cwd=tmp_path)
+    assert (failure.returncode, failure.stdout) == (2, "") and "Traceback" not in failure.stderr
+
+
+def test_bench_compares_and_resumes(tmp_path):
+    words = "bench -a nsga3,moead-de -p zdt1 --seeds 5 --budget 1500 --population 20".split()
+    table = asktell(*words, cwd=tmp_path).stdout.splitlines()
+    assert table[0].split() == ["problem", "nsga3", "moead-de"] and table[1].endswith("-")
+    first, *others = sorted((tmp_path / "bench.asktell").iterdir())
+    first.write_bytes(b"cut")
+    written = [path.stat().st_mtime_ns for path in others]
+    rows = list(csv.DictReader(io.StringIO(asktell(*words, "--csv", cwd=tmp_path).stdout)))
+    assert [path.stat().st_mtime_ns for path in others] == written
+    assert f"{float(rows[1]['mean']):.4e}" in table[1] and rows[1]["rank_sum"] == "worse"
+
+
+def test_help_does_not_load_numpy(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "asktell", "--help"]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "bench" in shown.stdout and "typer" in shown.stderr and "numpy" not in shown.stderr
