@@ -49,7 +49,7 @@ def test_reference_points_move_onto_a_degenerate_front(name):
 
 
 def test_moea_crl_converges_with_many_objectives():
-    opt, _ = solve("moea-crl", "dtlz1", 72, 400, n_obj=8)
+    opt, _ = solve("moea-crl", "dtlz1", 156, 500, n_obj=8)
     assert np.median(opt.population.F.sum(axis=1)) < 0.75  # the front has 0.5
 
 

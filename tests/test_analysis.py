@@ -120,7 +120,8 @@ def test_front_n_is_even_converged_and_the_same_in_any_unit():
     opt = with_results(F)
     chosen = opt.front(10)
     assert set(chosen.ids) <= set(opt.front().ids)
-    assert np.sort(chosen.F[:, 0]) == pytest.approx(np.arange(0.05, 1, 0.1), abs=0.025)
+    line = np.linspace((0, 1), (1, 0), 2_001)
+    assert igd(chosen, line) < 1.03 * 2**0.5 / 40  # the least that ten points can have
     assert chosen.F.sum(axis=1) == pytest.approx(np.ones(10))
     assert with_results(F * [2.0**40, 1]).front(10).ids.tolist() == chosen.ids.tolist()
     assert [len(opt.front(n)) for n in (0, 1, 1_200, 10**6)] == [0, 1, 1_200, len(opt.front())]

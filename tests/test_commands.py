@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import shlex
 import subprocess
 import sys
 
@@ -91,7 +92,7 @@ def test_the_users_mistake_is_exit_status_2(tmp_path, words):
 
 
 def test_bench_compares_and_resumes(tmp_path):
-    words = "bench -a nsga3,moead-de -p zdt1 --seeds 5 --budget 1500 --population 20".split()
+    words = shlex.split("bench -a nsga3,moead-de -p zdt1 --seeds 5 --budget 1500 --population 20")
     table = asktell(*words, cwd=tmp_path).stdout.splitlines()
     assert table[0].split() == ["problem", "nsga3", "moead-de"] and table[1].endswith("-")
     first, *others = sorted((tmp_path / "bench.asktell").iterdir())

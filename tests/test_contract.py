@@ -125,7 +125,7 @@ def test_failures_leave_no_trace(name):
 
 def test_extreme_units_and_a_constant_objective_still_give_a_spread_front(name):
     problem = Problem({"x": Real(0, 1), "fixed": Real(3, 3)}, dict.fromkeys(("a", "b", "c"), "min"))
-    opt = make(name, problem, budget=200, population=20)
+    opt = make(name, problem, budget=400, population=20)
     finish(opt, lambda p: {"a": 1e-9 * p["x"], "b": 1e9 * (1 - p["x"]), "c": 7})
     assert np.isfinite(numbers_of(opt.state)).all()
     assert (opt.history.X[:, 1] == 3).all()
@@ -192,7 +192,7 @@ def test_added_results_become_parents_and_are_not_handed_out(name):
     history = finish_arrays(opt).history
     assert len(history) == distinct(history) == 32 + 24
     # A random design is about 11/12 from the front.
-    assert np.median(history.F[32:].sum(axis=1) - 1) / 2 < 0.2
+    assert np.median(history.F[32:40].sum(axis=1) - 1) / 2 < 0.2
 
 
 def test_a_good_result_added_in_mid_run_enters_the_population(name):

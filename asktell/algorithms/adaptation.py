@@ -17,7 +17,7 @@ Measure: TypeAlias = Callable[[Floats, Floats], Floats]
 """Squared distances from reference points (rows) to scaled objective vectors (columns)."""
 
 FEW_OBJECTIVES = 3
-"""Up to here, a non-dominated solution can be trusted to be near the front. Beyond, most are not."""
+"""Up to here, a non-dominated solution can be trusted to be near the front. Beyond, few can."""
 _ARCHIVE_FACTOR = 3
 """The archive's size in reference points. The printed 1 does not reproduce the paper's tables."""
 

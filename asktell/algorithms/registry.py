@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from asktell import limits
+from asktell.algorithms import auto
 from asktell.algorithms.ar_moea import ARMOEA
 from asktell.algorithms.assisted.search import Assisted
 from asktell.algorithms.maoeadra import MaOEADRA
@@ -14,7 +15,7 @@ from asktell.algorithms.moead_amr import MOEADAMR
 from asktell.algorithms.nsga2 import NSGA2
 from asktell.algorithms.nsga3 import ANSGA3, ARNSGA3, NSGA3
 from asktell.algorithms.rvea import RVEA, RVEAStar
-from asktell.core import checkpoint
+from asktell.core import checkpoint, checks
 from asktell.core.optimizer import Optimizer
 from asktell.core.problem import Problem
 from asktell.errors import FormatError, InputError, brief, suggest
@@ -56,6 +57,16 @@ def create(problem: Problem, algorithm: str = "auto", **settings: Any) -> Optimi
 
 def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Optimizer[Any]:
     """`create` for settings that come from a file, and may have any keys."""
+    if algorithm == "auto":
+        _check_names(algorithm, settings, ["budget", "population", "seed", "duplicates"])
+        if not isinstance(problem, Problem):
+            raise InputError(f"problem must be an asktell.Problem, not {brief(problem)}.")
+        name, chosen, reason = auto.choose(problem, checks.whole("budget", settings["budget"], 1))
+        optimizer = build(
+            problem, name, chosen | {k: v for k, v in settings.items() if v is not None}
+        )
+        optimizer.note = f"auto chose {name} with population {optimizer.population_size}: {reason}."
+        return optimizer
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         hint = suggest(algorithm, ["auto", *ALGORITHMS])
         raise InputError(f"the algorithm {brief(algorithm)} is unknown. {hint}")

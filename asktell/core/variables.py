@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
@@ -71,13 +71,13 @@ def _check_order(low: float, high: float) -> None:
 
 
 def _label(given: Any) -> Label:
-    label: Label = given.item() if isinstance(given, np.generic) else given
+    label: Any = given.item() if isinstance(given, np.generic) else given
     if (
         (type(label) is str and checks.storable(label) == label)
         or (type(label) in (int, bool) and abs(label) < 2**63)
         or (type(label) is float and math.isfinite(label))
     ):
-        return label
+        return cast(Label, label)
     raise InputError(f"a choice must be text, a finite number or a boolean, not {brief(label)}.")
 
 

@@ -75,16 +75,25 @@ def _cost(theta: Floats, X: Floats, y: Floats) -> tuple[float, Floats]:
     return float(value), gradient
 
 
-def tune(X: Floats, y: Floats, theta: Floats, evaluations: int) -> Floats:
-    """`theta` after a few steps towards the most probable one."""
+def tune(X: Floats, y: Floats, theta: Floats, evaluations: int, doubt_noise: bool) -> Floats:
+    """`theta` after a few steps towards the most probable one.
+
+    With `doubt_noise` it also starts from short lengths, in case the noise is really fine detail.
+    """
     from scipy.optimize import minimize
 
     if not np.ptp(y) or not X.shape[1]:
         return theta
     bounds = [_LENGTH_BOUNDS] * X.shape[1] + _SHARE_BOUNDS
     data, options = (X, (y - y.mean()) / y.std()), {"maxfun": evaluations, "maxls": 5}
-    found = minimize(_cost, theta, data, "L-BFGS-B", True, bounds=bounds, options=options)
-    return np.asarray(found.x)
+    starts = [theta]
+    if doubt_noise and theta[-1] > -12:
+        starts.append(np.concatenate((theta[:-3] + 3, np.add(theta[-3:], (4, 4, -4)))))
+    found = [
+        minimize(_cost, start, data, "L-BFGS-B", True, bounds=bounds, options=options)
+        for start in starts
+    ]
+    return np.asarray(min(found, key=lambda result: result.fun).x)
 
 
 class Process:

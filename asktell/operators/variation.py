@@ -81,6 +81,18 @@ def mutate(U: Floats, genes: Genes, rng: Rng, *, clipped: bool = False) -> Float
     return mutants
 
 
+def nudge(U: Floats, genes: Genes, rng: Rng) -> Floats:
+    """Each row with one variable moved, by a step whose size is anywhere from 1% to 30%."""
+    moved = U.copy()
+    if U.size:
+        rows, columns = np.arange(len(U)), rng.integers(U.shape[1], size=len(U))
+        least = np.where(genes.levels > 0, 1 / np.maximum(genes.levels, 1), 0)[columns]
+        size = np.maximum(0.01 * 30 ** rng.random(len(U)), least)
+        x = U[rows, columns] + size * rng.choice((-1, 1), len(U))
+        moved[rows, columns] = np.where(genes.unordered[columns], rng.random(len(U)), x)
+    return _clip(moved)
+
+
 def breed(parents: Floats, count: int, genes: Genes, rng: Rng) -> Floats:
     """`count` children, by crossing the first half of `parents` with the second, and mutation."""
     half = len(parents) // 2

@@ -111,7 +111,8 @@ def _table(titles: Iterable[str], rows: Iterable[Iterable[Any]], marked: int = -
         f"<tr{' class=pick' if number == marked else ''}>{''.join(map(_cell, row))}</tr>\n"
         for number, row in enumerate(rows)
     )
-    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="scroll">{table}</div>'
 
 
 def _cell(value: Any) -> str:

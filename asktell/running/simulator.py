@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asktell.core import checks
+from asktell.core import answers, checks
 from asktell.core.problem import Problem, result_names
 from asktell.errors import InputError, SimulationError, StorageError, brief, suggest
 from asktell.formats.files import PathLike
@@ -156,9 +156,10 @@ class Simulator:
         except SimulationError:
             if needed or self._dakota:
                 raise
-        for name in self._names:
-            if not abs(results[name]) < math.inf:
-                raise SimulationError(f"{name} is {results[name]}")
+        values, _ = answers.read_dict({name: results[name] for name in self._names}, self._names)
+        for name, value in zip(self._names, values, strict=True):
+            if not math.isfinite(value):
+                raise SimulationError(f"{name} is {value}")
         return results
 
     def _check_program(self) -> None:

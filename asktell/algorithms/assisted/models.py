@@ -11,6 +11,7 @@ from asktell.core.criteria import Criteria
 from asktell.core.state import Solutions
 from asktell.operators.distances import scaled, spans
 from asktell.operators.gaussian_process import Process, default_theta, tune
+from asktell.operators.sorting import ranks
 from asktell.operators.variation import Genes
 
 _BENDS = (1e3, 1.0, 0.1)
@@ -18,9 +19,8 @@ _BENDS = (1e3, 1.0, 0.1)
 _ONE_HOT_LEVELS = 12
 _MODELLED_CONSTRAINTS = 10
 _TUNED_AT_ONCE, _TUNING_ROWS = 6, 200
-CAUTION = 0.5
+_CAUTION = 0.5
 """A design counts as feasible if it is so by this many standard deviations."""
-OPTIMISM = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,14 +77,14 @@ class Output:
     def predict(self, X: Floats, deviations: float = 0.0) -> Floats:
         return np.asarray(self._width * np.sinh(self._process.predict(X, deviations).clip(-25, 25)))
 
-    def skill(self) -> float:
-        """1 less the typical leave-one-out error over the typical deviation: 0 for no skill."""
-        spread = np.abs(self._bent - np.median(self._bent)).mean()
-        return float(1 - np.abs(self._process.errors()).mean() / spread) if spread else 1.0
+    def misses(self) -> Floats:
+        """By how much each value is missed when it is predicted from all the others."""
+        guesses = (self._bent - self._process.errors()).clip(-25, 25)
+        return np.asarray(self._width * np.abs(np.sinh(guesses) - np.sinh(self._bent)))
 
-    def tuned(self, evaluations: int) -> Floats:
+    def tuned(self, evaluations: int, doubt_noise: bool) -> Floats:
         rows = np.linspace(0, len(self._X) - 1, min(len(self._X), _TUNING_ROWS)).astype(int)
-        return tune(self._X[rows], self._bent[rows], self._theta, evaluations)
+        return tune(self._X[rows], self._bent[rows], self._theta, evaluations, doubt_noise)
 
 
 class Models:
@@ -101,6 +101,8 @@ class Models:
         Z = self.scale(known.F)
         self._n_obj = Z.shape[1]
         self._outputs = {m: Output(X, Z[:, m], thetas[m]) for m in range(self._n_obj)}
+        # A least value that many designs share is a floor, below which a model only overshoots.
+        self._floor = np.where((Z.min(axis=0) == Z).sum(axis=0) > 2, Z.min(axis=0), -np.inf)
         self._limits: dict[int, tuple[float, float]] = {}
         self._model_constraints(X, criteria)
         if len(evidence.failed):
@@ -108,13 +110,16 @@ class Models:
             label = (np.arange(len(both)) >= len(X)).astype(float)
             risk = self._outputs[len(thetas) - 1] = Output(both, label, thetas[-1], _BENDS[:1])
             # Where failures strike at random, no place is safer than the usual rate.
-            self._limits[len(thetas) - 1] = -np.inf, max(0.4, np.median(risk.predict(X)) + 0.25)
+            self._limits[len(thetas) - 1] = (
+                -np.inf,
+                max(0.4, float(np.median(risk.predict(X))) + 0.25),
+            )
 
     def _model_constraints(self, X: Floats, criteria: Criteria) -> None:
         """The most often violated have a model each, and the rest one for their maximum."""
-        low, high = criteria.limits
+        low, high = criteria.limits[0], criteria.limits[1]
         G, thetas = self._evidence.G, self._evidence.thetas
-        centre = np.where(np.isfinite(high), high, low).clip(-1e300, 1e300)
+        centre = np.where(np.isfinite(high), high, low)
         size = np.quantile(np.abs(G - centre), 0.5, axis=0, method="lower")
         size = np.where(size > 1e-200, size, np.maximum(np.abs(G - centre).max(axis=0), 1e-200))
         Y, low, high = (scaled(values, centre, size) for values in (G, low, high))
@@ -133,24 +138,30 @@ class Models:
         return scaled(F, self._ideal, self._span)
 
     def predict(self, U: Floats) -> Solutions:
+        if len(U) > 4_096:
+            return self.predict(U[: len(U) // 2]) + self.predict(U[len(U) // 2 :])
         X, violation = inputs(U, self._genes), np.zeros(len(U))
-        F = np.column_stack([self._outputs[m].predict(X, -OPTIMISM) for m in range(self._n_obj)])
+        F = np.column_stack([self._outputs[m].predict(X) for m in range(self._n_obj)])
         for row, (low, high) in self._limits.items():
             # Caution pushes away from a one-sided limit; within a band there is no safe side.
             side = float(low < -1e11) - float(high > 1e11)
-            caution = CAUTION * side if row < len(self._evidence.thetas) - 1 else 0.0
+            caution = _CAUTION * side if row < len(self._evidence.thetas) - 1 else 0.0
             value = self._outputs[row].predict(X, caution)
             violation += np.maximum(np.maximum(low - value, value - high), 0)
         ids: Ints = np.zeros(len(U), dtype=np.int64)
-        return Solutions(ids, U, F, violation, np.ones(len(U), dtype=bool))
+        return Solutions(ids, U, np.maximum(F, self._floor), violation, np.ones(len(U), dtype=bool))
 
-    def skill(self) -> float:
-        return float(np.mean([self._outputs[m].skill() for m in range(self._n_obj)]))
+    def error(self) -> float:
+        """The typical miss in the scaled objectives, on the better half of the results."""
+        known = self._evidence.known
+        rank = ranks(known.F, known.violation)
+        misses = np.column_stack([self._outputs[m].misses() for m in range(self._n_obj)])
+        return float(np.median(np.linalg.norm(misses[rank <= np.median(rank)], axis=1)))
 
     def tuned(self, turn: int, evaluations: int) -> Floats:
         """Better parameters. With many outputs, each turn tunes the next few."""
         thetas, rows = self._evidence.thetas.copy(), list(self._outputs)
         for place in range(min(len(rows), _TUNED_AT_ONCE)):
             row = rows[(turn * _TUNED_AT_ONCE + place) % len(rows)]
-            thetas[row] = self._outputs[row].tuned(evaluations)
+            thetas[row] = self._outputs[row].tuned(evaluations, turn % 4 == 3)
         return thetas

@@ -1,6 +1,7 @@
 """The optimizer: AR-MOEA whose children are mostly found by searching models of the simulator."""
 
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from asktell.algorithms.ar_moea import ARMOEA
 from asktell.algorithms.assisted.choosing import greatest_gains
 from asktell.algorithms.assisted.models import Evidence, Models, inputs, no_evidence
 from asktell.algorithms.indicator import IndicatorState
-from asktell.algorithms.maoeadra import MaOEADRA
 from asktell.core import checks
 from asktell.core.ledger import PENDING
 from asktell.core.optimizer import Optimizer
@@ -19,22 +19,24 @@ from asktell.core.state import Solutions, State
 from asktell.operators.distances import squared_distances, to_unit_box
 from asktell.operators.sorting import ranks
 from asktell.operators.spread import farthest_points, fill_up
-from asktell.operators.variation import snap
+from asktell.operators.variation import nudge, snap
 
 _MEMORY, _FAILURES, _PENDING = 360, 140, 256
 """The most results, failures and pending designs that are taken into account."""
 _INNER_SIZE, _INNER_GENERATIONS = 100, 20
-EXPLORE = 1 / 16
-EVOLVE = 1 / 16
-TUNE = 8
-INIT = 1.0
+_TUNING = 8
+"""Evaluations of a model's likelihood in each step. Tuning goes on from step to step."""
+_FAR_SHARE, _REACH = 1 / 16, 0.1
+_ERRORS, _SHARES_OF_CHILDREN = (0.06, 0.16), (1 / 16, 0.8)
+"""The share of children in a batch rises between these errors of the models."""
+_NUDGED_SHARE, _TOURNAMENT = 0.7, 16
 
 
 @dataclass(frozen=True, eq=False)
 class AssistedState(IndicatorState):
     evidence: Evidence
-    skill: float
-    """How well the models predict results that they have not seen: 1 exactly, 0 not at all."""
+    error: float
+    """By what share of the front's range the models miss good results that they have not seen."""
 
 
 class Assisted(Optimizer[AssistedState]):
@@ -52,69 +54,96 @@ class Assisted(Optimizer[AssistedState]):
         self._evolution = ARMOEA(self.problem, budget=1, population=self.population_size, seed=0)
         self._inner = ARMOEA(self.problem, budget=1, population=_INNER_SIZE, seed=0)
         evidence = no_evidence(blank.population, self.problem.n_con, self._genes)
-        return AssistedState(**vars(self._evolution.state), evidence=evidence, skill=0.0)
+        return AssistedState(**vars(self._evolution.state), evidence=evidence, error=1.0)
 
     def step(self, state: AssistedState, offspring: Solutions, rng: Rng) -> AssistedState:
-        state = replace(state, **vars(self._evolution.step(state, offspring, rng)))
-        evidence, fresh = self._remember(state.evidence, offspring), not state.skill
-        if len(self._books.buffer) >= self._generation_size(state) + self.batch_size and len(
-            self._state.population
-        ):
-            return replace(state, evidence=evidence)  # another step follows at once
+        another_follows = len(self._books.buffer) >= self._generation_size(state) + self.batch_size
+        evidence = self._remember(state.evidence, offspring)
+        evolved = cast(AssistedState, self._evolution.step(state, offspring, rng))
+        state = replace(evolved, evidence=evidence)
+        if another_follows:
+            return state
         models = Models(evidence, self._genes, self._schema.criteria)
-        thetas = models.tuned(state.generation, 4 * TUNE if fresh else TUNE)
-        return replace(state, evidence=replace(evidence, thetas=thetas), skill=models.skill())
+        untuned = np.array_equal(evidence.thetas[0], evidence.thetas[-2])
+        thetas = models.tuned(state.generation, _TUNING * (4 if untuned else 1))
+        return replace(state, evidence=replace(evidence, thetas=thetas), error=models.error())
 
     def propose(self, state: AssistedState, ids: Ints, rng: Rng) -> Floats:
-        """The models' best bets, children of the population, and now and then a far-off design.
+        """The models' best bets, children of the best results, and now and then a far-off design.
 
         The worse the models predict, the more of the batch is children.
         """
-        models, known = (
-            Models(state.evidence, self._genes, self._schema.criteria),
-            state.evidence.known,
-        )
+        evidence, count = state.evidence, len(ids)
+        models = Models(evidence, self._genes, self._schema.criteria)
         underway = models.predict(self._underway())
-        tried = np.vstack((known.U, state.evidence.failed, underway.U))
-        count, lots = len(ids), (rng.random() + np.arange(len(ids))) / len(ids)
-        far = np.count_nonzero(lots < EXPLORE)
-        bets = np.count_nonzero(lots >= EXPLORE + max(EVOLVE, 1 - 2.5 * state.skill))
+        tried = np.vstack((evidence.known.U, evidence.failed, underway.U))
+        lots = (rng.random() + np.arange(count)) / count
+        distrust = np.interp(state.error, _ERRORS, _SHARES_OF_CHILDREN)
+        far, bets = int(np.sum(lots < _FAR_SHARE)), int(np.sum(lots >= _FAR_SHARE + distrust))
 
-        pool = self._search(models, known, rng)
-        pool = pool[squared_distances(pool.U, tried).min(axis=1) > 1e-13]
-        chosen = pool.U[:0]
-        if len(pool):
-            best = best_of(pool)
-            held = np.vstack(
-                (models.scale(known.F[known.violation == 0]), underway.F[underway.violation == 0])
-            )
-            chosen = best.U[greatest_gains(best.F, held, bets)]
+        chosen = self._bets(models, evidence.known, underway, tried, bets, rng)
+        chosen = np.vstack((chosen, self._children(state, models, count - far - len(chosen), rng)))
+        return np.vstack((chosen, self._far_off(models, np.vstack((tried, chosen)), far, rng)))
 
-        wanted = count - far - len(chosen)
-        children = self._evolution.propose(state, np.arange(4 * wanted + 4), rng)
-        litter = models.predict(snap(children, self._genes))
-        order = np.argsort(ranks(litter.F, litter.violation) + rng.random(len(litter)))
-        chosen = np.vstack((chosen, litter.U[order[:wanted]]))
+    def _bets(
+        self,
+        models: Models,
+        known: Solutions,
+        underway: Solutions,
+        tried: Floats,
+        count: int,
+        rng: Rng,
+    ) -> Floats:
+        """Run AR-MOEA on the models, and take what adds most to the known and pending results."""
+        # Beyond the range of the known designs, a lone one apart, a model's promise rests on nothing.
+        low, high = np.sort(known.U, axis=0)[[1, -2]] + np.array([[-_REACH], [_REACH]])
+        ordered = ~self._genes.unordered & ((self._genes.levels == 0) | (self._genes.levels > 20))
 
-        drawn = models.predict(snap(rng.random((200 + far, known.U.shape[1])), self._genes))
-        drawn = drawn[np.argsort(drawn.violation, kind="stable")[: 50 + far]]
-        taken = inputs(np.vstack((tried, chosen)), self._genes)
-        return np.vstack(
-            (chosen, drawn.U[farthest_points(inputs(drawn.U, self._genes), taken, far)])
-        )
+        def predict(U: Floats) -> Solutions:
+            return models.predict(snap(np.where(ordered, U.clip(low, high), U), self._genes))
 
-    def _search(self, models: Models, known: Solutions, rng: Rng) -> Solutions:
-        """Every design that AR-MOEA tries on the models, starting from the known ones."""
-        drawn = snap(rng.random((_INNER_SIZE, known.U.shape[1])), self._genes)
-        state = self._inner.step(
-            self._inner.state, models.predict(np.vstack((known.U, drawn))), rng
-        )
+        # Leaders with a variable drawn anew reach parts of a front that small steps cannot.
+        drawn = rng.random((3 * _INNER_SIZE, known.U.shape[1]))
+        leaders = rng.choice(best_of(known).U, 2 * _INNER_SIZE)
+        kept = rng.random(leaders.shape) * known.U.shape[1] > 1.5
+        drawn[_INNER_SIZE:][kept] = leaders[kept]
+        state = self._inner.step(self._inner.state, predict(np.vstack((known.U, drawn))), rng)
         pool = state.population
         for _ in range(_INNER_GENERATIONS):
-            U = self._inner.propose(state, np.arange(_INNER_SIZE), rng)
-            offspring = models.predict(snap(U, self._genes))
+            offspring = predict(self._inner.propose(state, np.arange(_INNER_SIZE), rng))
             state, pool = self._inner.step(state, offspring, rng), pool + offspring
-        return pool
+        pool = pool[squared_distances(pool.U, tried).min(axis=1) > 1e-13]
+        if not len(pool):
+            return pool.U
+        # What the models wrongly promise for a known design is not worth trying for again.
+        held = replace(known, F=models.scale(known.F)) + models.predict(known.U) + underway
+        best = best_of(pool)
+        return best.U[greatest_gains(best.F, held.F[held.violation == 0], count)]
+
+    def _children(self, state: AssistedState, models: Models, count: int, rng: Rng) -> Floats:
+        """Some are the best predicted of a larger litter of AR-MOEA's.
+
+        The others rely on the models for feasibility alone. Each is one of the best converged
+        results with one variable moved, which makes headway where ripples defeat any model.
+        """
+        nudged = rng.binomial(count, _NUDGED_SHARE)
+        U = self._evolution.propose(state, np.arange(4 * count), rng)
+        litter = models.predict(snap(U, self._genes))
+        order = np.argsort(ranks(litter.F, litter.violation) + rng.random(len(litter)))
+
+        leaders = best_of(state.evidence.known)
+        distance = np.linalg.norm(models.scale(leaders.F), axis=1)
+        entrants = rng.integers(len(leaders), size=(4 * nudged, _TOURNAMENT))
+        parents = entrants[np.arange(len(entrants)), distance[entrants].argmin(axis=1)]
+        moved = models.predict(snap(nudge(leaders.U[parents], self._genes, rng), self._genes))
+        safest = np.argsort(moved.violation, kind="stable")[:nudged]
+        return np.vstack((litter.U[order[: count - nudged]], moved.U[safest]))
+
+    def _far_off(self, models: Models, tried: Floats, count: int, rng: Rng) -> Floats:
+        """Designs far from all others, among those likely to be feasible."""
+        drawn = models.predict(snap(rng.random((200 + count, tried.shape[1])), self._genes))
+        U = drawn.U[np.argsort(drawn.violation, kind="stable")[: 50 + count]]
+        return U[farthest_points(inputs(U, self._genes), inputs(tried, self._genes), count)]
 
     def _underway(self) -> Floats:
         """The designs that are pending, or answered but not yet modelled."""
@@ -141,7 +170,7 @@ class Assisted(Optimizer[AssistedState]):
         return replace(state, evidence=replace(state.evidence, failed=failed))
 
     def _sample(self, ids: Ints, learned: int, rng: Rng) -> Floats:
-        if learned >= 3:
+        if len(self._state.evidence.known) >= 4:
             return self.propose(self._state, ids, rng)
         from scipy.stats import qmc
 
@@ -152,7 +181,7 @@ class Assisted(Optimizer[AssistedState]):
         return self.batch_size if len(state.population) else self.population_size
 
     def _default_size(self) -> int:
-        size = min(max(16, INIT * self._schema.space.n_free + 8), max(self.budget // 3, 4), 200)
+        size = min(max(16, self._schema.space.n_free + 8), max(self.budget // 3, 4), 200)
         return int(
             size // self.batch_size * self.batch_size if size >= max(self.batch_size, 8) else size
         )
