@@ -118,6 +118,10 @@ def test_the_work_of_an_ask_and_a_tell_does_not_grow_with_the_history(tmp_path):
         ("not a study", lambda path: path.write_bytes(b"")),
         ("not a study", lambda path: path.write_text("id,mass\n" * 500)),
         ("damaged", lambda path: path.write_bytes(path.read_bytes()[:9_000])),
+        (
+            "damaged",
+            lambda p: p.write_bytes(p.read_bytes().replace(b"TABLE parts", b"\xf2ABLE parts")),
+        ),
         ("part state is missing", lambda path: sql(path, "DELETE FROM parts WHERE name = 'state'")),
         ("edited", lambda path: sql(path, "UPDATE evaluations SET web = 'wide'")),
         (

@@ -45,6 +45,8 @@ SAVED = {
     "clean": CLEAN,
     **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")},
     **{name: CLEAN.encode(name) for name in ("cp1252", "cp850", "mac-roman")},
+    "a stray byte": "Größe ".encode() + b"\xff\n" + CLEAN.encode(),
+    "full-width digits": CLEAN.replace("0.25", "０．２５"),
     "crlf": CLEAN.replace("\n", "\r\n"),
     "cr": CLEAN.replace("\n", "\r"),
     "decimal commas": GERMAN,

@@ -9,7 +9,9 @@ _NO_LETTER = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{1,3})", re.ASCII)
 _SPECIAL = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_TYPOGRAPHY = str.maketrans(
+    "\u2212\u2013\u00a0\u202f\u2009\u2019０１２３４５６７８９．－", "--   '0123456789.-"
+)
 
 
 def parse_number(text: str) -> float | None:
@@ -21,7 +23,7 @@ def parse_number(text: str) -> float | None:
 
 
 def tidy(text: str) -> str:
-    """`text` with typographic minus signs, spaces and apostrophes as plain ones."""
+    """`text` with typographic digits, minus signs, spaces and apostrophes as plain ones."""
     return text.strip() if text.isascii() else text.translate(_TYPOGRAPHY).strip()
 
 

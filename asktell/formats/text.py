@@ -49,7 +49,10 @@ def decode(
         foreign = [word for word in words if not word.isascii()]
         data = data.removeprefix(codecs.BOM_UTF8)
         guess = max(_CODE_PAGES, key=lambda page: _fit(data, page, foreign))
-        text = data.decode(guess)
+        text, lenient = data.decode(guess), data.decode("utf-8", "replace")
+        strays = lenient.count("\ufffd")
+        if len(lenient) - len(data.decode("ascii", "ignore")) > 2 * strays:
+            text, guess = lenient, "UTF-8 with some bytes lost"
     return text.replace("\ufeff", "").rstrip("\x1a\0"), guess
 
 

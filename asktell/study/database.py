@@ -48,7 +48,7 @@ class Database:
                 with contextlib.suppress(sqlite3.Error):
                     connection.rollback()
                 raise
-        except sqlite3.Error as error:
+        except (sqlite3.Error, UnicodeDecodeError) as error:  # the latter for a damaged schema
             raise self._explain(error) from error
 
     def close(self) -> None:
@@ -56,7 +56,7 @@ class Database:
             self._connection.close()
         self._connection = None
 
-    def _explain(self, error: sqlite3.Error) -> AskTellError:
+    def _explain(self, error: Exception) -> AskTellError:
         code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
         if not code.startswith(_UNWRITABLE):
             return FormatError(f"{self._name} is not a study, or is damaged: {error}.")

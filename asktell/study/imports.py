@@ -170,5 +170,5 @@ def _read(upload: Upload, problem: Problem, needed: list[str]) -> tuple[Sheet, R
     text, guess = decode(upload.data, upload.source, known + labels, upload.encoding)
     sheet = read_sheet(text, upload.source, known, needed)
     sheet.decimal = upload.decimal
-    note = f"{upload.source} is not UTF-8 and was read as {guess}. --encoding names another."
+    note = f"{upload.source} is not valid UTF-8, and was read as {guess}. --encoding names another."
     return sheet, Receipt(Counter(), [note] if guess else [])

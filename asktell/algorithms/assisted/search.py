@@ -95,7 +95,7 @@ class Assisted(Optimizer[AssistedState]):
         rng: Rng,
     ) -> Floats:
         """Run AR-MOEA on the models, and take what adds most to the known and pending results."""
-        # Beyond the range of the known designs, a lone one apart, a model's promise rests on nothing.
+        # Beyond the range of the known designs, a lone one apart, a model is only guessing.
         low, high = np.sort(known.U, axis=0)[[1, -2]] + np.array([[-_REACH], [_REACH]])
         ordered = ~self._genes.unordered & ((self._genes.levels == 0) | (self._genes.levels > 20))
 
