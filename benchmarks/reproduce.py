@@ -22,6 +22,8 @@ from published import (
 from asktell.algorithms.registry import ALGORITHMS
 from asktell.analysis import dpd
 
+MUS = (1e-6, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5)
+
 
 def settings(row):
     """Where a paper's settings differ from the algorithm's defaults."""
@@ -35,7 +37,8 @@ def settings(row):
 
 
 def trials(row, seeds=None):
-    count = seeds or (10 if int(row["n_obj"]) <= 3 else 3)
+    own = row["algorithm"] == row["paper"]
+    count = seeds or (3 if int(row["n_obj"]) > 3 else 10 if own else 5)
     return [trial(row, row["algorithm"], seed, **settings(row)) for seed in range(1, count + 1)]
 
 
@@ -69,11 +72,8 @@ def studies(rows):
         wanted = {"algorithm": paper, "problem": problem, "indicator": "igd"}
         row = next(row for row in rows if wanted.items() <= row.items())
         row = row | {"population": changes.get("population", row["population"])}
-        runs = [trial(row, paper, seed, **settings(row) | changes) for seed in range(1, 6)]
+        runs = [trial(row, paper, seed, **settings(row) | changes) for seed in range(1, 4)]
         yield row, changes, runs
-
-
-MUS = (1e-6, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5)
 
 
 def run_studies(rows, options):

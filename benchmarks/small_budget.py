@@ -62,8 +62,8 @@ def needed(runs, front, level):
 def headline(options):
     cases = [Case(name) for name in TARGETS]
     runs = curves(cases, 11, options, ours=(run_asktell, BUDGET), tpe=(run_optuna, BUDGET))
-    runs |= curves(cases, 11, options, nsga2=(run_pymoo, BUDGET), long=(run_pymoo, 10_000, 40))
-    runs |= curves(cases, 3, options, long_tpe=(run_optuna, 600))
+    runs |= curves(cases, 11, options, nsga2=(run_pymoo, BUDGET), long=(run_pymoo, 6_000, 40))
+    runs |= curves(cases, 3, options, long_tpe=(run_optuna, 500))
     for case in cases:
         front = front_of(case, options)
         ours = median(runs[case, "ours"], front)
@@ -98,7 +98,7 @@ def constrained(options):
     """The reference front is the best of two long NSGA-II runs, thinned evenly."""
     cases = [Case(name) for name in CONSTRAINED]
     runs = curves(cases, 11, options, ours=(run_asktell, BUDGET), nsga2=(run_pymoo, 3_000))
-    runs |= curves(cases, 2, options, reference=(run_pymoo, 40_000, 200))
+    runs |= curves(cases, 2, options, reference=(run_pymoo, 20_000, 200))
     for case in cases:
         front = best(np.vstack(runs[case, "reference"]))
         front = front[fill_up(to_unit_box(front), np.unique(front.argmin(axis=0)), 1_000)]

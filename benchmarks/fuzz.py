@@ -1,0 +1,221 @@
+"""Feed mutated files to asktell's readers. Each must give a result or an AskTellError.
+
+It reports any other exception, any case that takes over 5 s, and any that needs over 3 GB.
+"""
+
+import argparse
+import contextlib
+import hashlib
+import random
+import resource
+import signal
+import sqlite3
+import tempfile
+import time
+import traceback
+import warnings
+from pathlib import Path
+
+import msgpack
+
+import asktell
+from asktell.running import configured, dakota, outputs
+from asktell.running.templates import Template
+from asktell.study.config import read_config
+from asktell.study.imports import Upload, add_file, tell_file
+
+ROOT = Path(__file__).parents[1]
+FIXTURES = ROOT / "tests/data/format-1"
+TOKENS = [
+    *"""\n \r " ' , ; \t . : = {{ }} { } [ ] # \\ nan -inf 1e999 1e-999 -0 null true 1,234 D+ id
+    web mass status failed folder reason params results \\ud800 \ufeff \0 é ² 9e9 ../ * ( ) =1
+    """.split(" "),
+    "9" * 5_000,
+    "[" * 5_000,
+    " " * 5_000,
+]
+VALUES = [
+    None,
+    True,
+    -1,
+    0,
+    1,
+    3,
+    2**62,
+    2**64 - 1,
+    0.5,
+    -1e308,
+    float("nan"),
+    "",
+    "x",
+    b"",
+    [],
+    {},
+]
+TOML_VALUES = """[] {} -1 0 1e308 nan inf true "" "\\u0000" [[1]] 1979-05-27 {a=1} ["a",1] 0.5 "/"
+99999999999999999999999 "{{id:c}}" {low=1,high=1} {choices=[1,1.0]} "." """.split()
+CSV = "id,web,gap,ribs,alloy,mass,stiffness,stress,note\n23,,,,,1.5,2,3,a\n24,,,,,nan,1,1,\n"
+DESIGNS = (
+    "web;gap;ribs;alloy;mass;stiffness;stress;status\n1,5;2;3;007;1;2;3;\n2;1;4;Ti;;;;failed\n"
+)
+JSONL = '{"id": 23, "mass": 1, "stiffness": 2, "stress": "3", "x": [1]}\n{"id": 24, "web": 1}\n'
+
+
+def mutated(data, rng):
+    data = bytearray(data if isinstance(data, bytes) else data.encode())
+    for _ in range(rng.choice((1, 1, 2, 4))):
+        start = rng.randrange(len(data) + 1)
+        source = rng.randrange(len(data) + 1)
+        pieces = (
+            b"",
+            rng.randbytes(1),
+            data[source : source + 20],
+            *[rng.choice(TOKENS).encode()] * 3,
+        )
+        data[start : start + rng.choice((0, 0, 1, 3, 12))] = rng.choice(pieces)
+    return bytes(data)
+
+
+def resealed(data, rng):
+    """A change inside the structure, under a checksum that matches."""
+    node = content = msgpack.unpackb(data)
+    while True:
+        key = rng.choice(list(node) if isinstance(node, dict) else range(len(node)))
+        if not (isinstance(node[key], dict | list) and node[key] and rng.random() < 0.9):
+            break
+        node = node[key]
+    if isinstance(node[key], bytes) and node[key]:
+        place = rng.randrange(len(node[key]))
+        node[key] = node[key][:place] + rng.randbytes(1) + node[key][place + 1 :]
+    else:
+        node[key] = rng.choice(VALUES)
+    body = msgpack.packb(content)[:-32]
+    return body + hashlib.sha256(body).digest()
+
+
+def carry_on(run):
+    for _ in range(2):
+        for candidate in [*run.pending, *run.ask()]:
+            run.tell(
+                candidate.id, dict.fromkeys([*run.problem.objectives, *run.problem.constraints], 1)
+            )
+    return run.history.to_dicts(), run.front(2), run.population, run.to_bytes()
+
+
+def checkpoint(rng, work):
+    data = rng.choice(sorted(FIXTURES.glob("*.msgpack"))).read_bytes()
+    carry_on(asktell.from_bytes(rng.choice((mutated, resealed, resealed))(data, rng)))
+
+
+def fresh_study(work):
+    (work / "study").write_bytes((FIXTURES / "study.sqlite").read_bytes())
+    return work / "study"
+
+
+def study(rng, work):
+    path = fresh_study(work)
+    if rng.random() < 0.5:
+        data = bytearray(path.read_bytes())
+        for place in rng.sample([i for i, byte in enumerate(data) if byte], 3):
+            data[place] = rng.randrange(256)
+        path.write_bytes(data)
+    else:
+        with contextlib.closing(sqlite3.connect(path)) as connection, connection:
+            column = rng.choice(connection.execute("SELECT * FROM evaluations").description[2:])[0]
+            value = rng.choice([-1, 1e308, "", "x", b"\xff", "[]"])
+            connection.execute(
+                f"UPDATE evaluations SET {column} = ? WHERE id = ?", (value, rng.randint(1, 24))
+            )
+    with asktell.Study.open(path) as opened:
+        carry_on(opened)
+
+
+def _import(work, reader, data):
+    with asktell.Study.open(fresh_study(work)) as opened:
+        reader(opened, Upload("file", data))
+        opened.history.to_csv(work / "out.csv")
+
+
+def csv(rng, work):
+    reader, text = rng.choice(((tell_file, CSV), (add_file, DESIGNS)))
+    _import(work, reader, mutated(text.encode(rng.choice(("utf-8", "utf-8", "utf-16"))), rng))
+
+
+def jsonl(rng, work):
+    _import(work, rng.choice((tell_file, tell_file, add_file)), mutated(JSONL, rng))
+
+
+def toml(rng, work):
+    lines = (ROOT / "asktell/cli/starter.toml").read_text().replace("\n# ", "\n", 99).splitlines()
+    lines = [line for line in lines if " = " in line or line.startswith("[")]
+    place = rng.randrange(len(lines))
+    if rng.random() < 0.5:
+        lines[place] = f"{lines[place].partition('=')[0]}= {rng.choice(TOML_VALUES)}"
+    text = "\n".join(lines)
+    (work / "s.toml").write_bytes(mutated(text, rng) if rng.random() < 0.5 else text.encode())
+    for name in ("cover.inp.in", "mesh.inp"):
+        (work / name).touch()
+    config = read_config(work / "s.toml")
+    config.optimizer().ask(2)
+    configured.from_config(config)
+
+
+def template(rng, work):
+    values = {"web": 0.5, "ribs": 3, "alloy": "Ti"}
+    data = mutated("a {{ web }} {{ribs:03d}} {{ web:10.4f }} {{ alloy:>8 }} {{1, 2}}\r\n", rng)
+    Template(data, "deck", {name: [value] for name, value in values.items()}).data(values)
+
+
+def output(rng, work):
+    problem = asktell.Problem.box([0], [1], 2)
+    (work / "out").write_bytes(
+        mutated(rng.choice(('{"f1": 1.5, "f2": "2D0"}', "1.5D+3 f1\n.2-104 f2")), rng)
+    )
+    text, pattern = (
+        outputs.read_output(work, "out"),
+        outputs.Pattern.of({"file": "out", "regex": r"^(\S+)"}),
+    )
+    rng.choice(
+        (
+            lambda: outputs.parse_json(text, ["f1", "f2"]),
+            lambda: dakota.parse_results(text, problem),
+            lambda: pattern.find("f1", text),
+        )
+    )()
+
+
+def too_slow(number, frame):
+    raise RuntimeError("over 5 s")
+
+
+def main():
+    targets = {f.__name__: f for f in (checkpoint, study, csv, jsonl, toml, template, output)}
+    arguments = argparse.ArgumentParser(description=__doc__)
+    arguments.add_argument("--seconds", type=float, default=180, help="for each reader")
+    arguments.add_argument("--only", choices=targets, nargs="+")
+    options, findings = arguments.parse_args(), set()
+    resource.setrlimit(resource.RLIMIT_AS, (3 * 2**30,) * 2)
+    signal.signal(signal.SIGPROF, too_slow)
+    warnings.simplefilter("error", RuntimeWarning)
+    for name in options.only or targets:
+        deadline, seed, refused = time.monotonic() + options.seconds, 0, 0
+        while time.monotonic() < deadline:
+            seed += 1
+            try:
+                signal.setitimer(signal.ITIMER_PROF, 5)
+                with tempfile.TemporaryDirectory() as work:
+                    targets[name](random.Random(seed), Path(work))
+            except asktell.AskTellError:
+                refused += 1
+            except Exception as error:
+                frames = traceback.extract_tb(error.__traceback__)
+                place = [f"{f.filename}:{f.lineno}" for f in frames if "asktell" in f.filename][-1:]
+                if (finding := f"{type(error).__name__} at {place}") not in findings:
+                    findings.add(finding)
+                    print(f"{name}, seed {seed}: {finding}: {str(error)[:100]}", flush=True)
+        print(f"{name}: {seed} cases, {refused} refused", flush=True)
+    raise SystemExit(bool(findings))
+
+
+if __name__ == "__main__":
+    main()
