@@ -1,0 +1,44 @@
+"""`assisted` against NSGA-II on the finite-element hatch cover. It needs ccx.
+
+The measure is the median IGD+ of 3 seeds against the best of all the runs together, with
+objectives scaled by its range. It writes results/calculix.csv.
+"""
+
+import tempfile
+
+import numpy as np
+from jobs import run_jobs
+from peers import best, usable
+from published import HERE, parser, write_rows
+from small_budget import median
+
+import asktell
+from asktell.study.config import read_config
+
+EXAMPLE = HERE.parent / "examples/calculix"
+BUDGETS = {"assisted": (80,), "nsga2": (80, 240)}
+
+
+def cover(algorithm, budget, seed):
+    problem = read_config(EXAMPLE / "cover.toml").problem
+    opt = asktell.create(problem, algorithm, budget=budget, population=16, seed=seed)
+    with tempfile.TemporaryDirectory() as folder:
+        simulator = asktell.Simulator(problem, ["python3", "solve.py"], base=EXAMPLE, folder=folder)
+        asktell.run(opt, simulator, by_generation=True)
+    return usable(opt.history.F, np.where(opt.history.feasible, 0, 1)[:, None])
+
+
+if __name__ == "__main__":
+    jobs = {
+        name: [(cover, name, max(sizes), s) for s in (1, 2, 3)] for name, sizes in BUDGETS.items()
+    }
+    done = run_jobs([job for group in jobs.values() for job in group], parser(__doc__).parse_args())
+    front = best(np.vstack(list(done.values())))
+    rows = [
+        {"algorithm": name, "simulations": size}
+        | {"igd_plus": median([done[job] for job in jobs[name]], front, size)}
+        for name, sizes in BUDGETS.items()
+        for size in sizes
+    ]
+    write_rows("results/calculix.csv", rows)
+    print(*rows, sep="\n")
