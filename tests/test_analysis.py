@@ -94,6 +94,9 @@ def test_pick_by_weights_and_limits_in_any_unit(unit):
 
 def test_the_knee_is_the_bulge_or_else_the_middle():
     assert pick(with_results([(0, 1), (0.05, 0.5), (0.4, 0.4), (1, 0)])).id == 2
+    x = np.linspace(0, 1, 101)
+    penalised = with_results([*zip(x, 1 - x**0.5, strict=True), (-0.001, 1e9)])
+    assert pick(penalised).results["f0"] == 0.25
     angles = np.linspace(0, np.pi / 2, 11)
     assert pick(with_results(np.c_[np.cos(angles), np.sin(angles)])).id == 6
 

@@ -53,6 +53,14 @@ def test_it_learns_where_the_simulator_fails():
     assert np.isnan(F[-80:, 0]).mean() < 0.35 and igd_plus(F[~np.isnan(F[:, 0])], LINE) < 0.04
 
 
+def test_a_failure_that_later_gets_a_result_is_forgotten():
+    opt = assisted()
+    batch = opt.ask()
+    opt.fail(batch.ids, "no licence")
+    opt.tell(batch.ids, curve(batch.X))
+    assert (len(opt.state.evidence.failed), len(opt.state.evidence.known)) == (0, 16)
+
+
 def test_it_models_constraints():
     opt = assisted(Problem.box([0] * 4, [1] * 4, 2, 14))
     finish_arrays(opt, curve, lambda X: (X[:, 1:2] + X[:, 2:3] - 0.8) * 10.0 ** np.arange(14))

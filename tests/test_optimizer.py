@@ -1,5 +1,6 @@
 """The state machine's rules that do not depend on the algorithm, and the problem's."""
 
+import copy
 import inspect
 import subprocess
 import sys
@@ -121,6 +122,28 @@ def test_settings_are_keywords_and_cannot_be_changed():
         make("nsga2").budget = 5
 
 
+def test_labelled_and_masked_results_are_not_read_by_position():
+    import pandas
+
+    opt = make("nsga2", BOX)
+    opt.ask(4)
+    opt.tell(1, pandas.Series({"f2": 2.0, "f1": 1.0}))
+    opt.tell([2], pandas.DataFrame({"f2": [2.0], "f1": [1.0]}))
+    opt.tell(pandas.Series([3]), pandas.DataFrame([[1.0, 2.0]]))
+    opt.tell([4], list(np.ma.array([[1.0, -999]], mask=[[0, 1]])))
+    assert opt.history.F[:3].tolist() == [[1, 2]] * 3 and opt.history[3].status == "failed"
+
+
+def test_a_problem_cannot_be_changed_under_a_run():
+    with pytest.raises(TypeError, match="cannot be changed"):
+        MIXED.objectives["mass"] = "max"
+    assert copy.deepcopy(MIXED) == MIXED
+
+
+class Nameless(asktell.ARMOEA):
+    pass
+
+
 TEN = Problem.box([0], [1], 10)
 REFUSED = [
     ("low = 4.0 is above high = 0.5", lambda: Real(4, 0.5)),
@@ -146,6 +169,9 @@ REFUSED = [
     ("Did you mean 'ar-moea'", lambda: make("armoea")),
     ("Did you mean 'references'", lambda: make("ar-moea", refrences=9)),
     ("Did you mean 'pbi'", lambda: make("moead", scalarizing="PBI")),
+    ("a `name` of its own", lambda: Nameless(BOX, budget=9).to_bytes()),
+    ("a set has no order", lambda: make("nsga2").tell({1, 2}, [])),
+    ("expected a file's path", lambda: asktell.load(None)),
     ("budget is missing", lambda: asktell.create(BOX)),
 ]
 

@@ -173,3 +173,37 @@ def test_a_dask_cluster_that_loses_a_worker_loses_no_simulation(tmp_path):
             member.wait()
     whole(folder, 12)
     assert sorted(folder.notes("started")) == list(range(1, 13))
+
+
+def test_a_wrong_regex_costs_no_simulation(tmp_path):
+    wrong = "outputs.mass = { file = 'stdout', regex = 'M=(.+)' }"
+    folder = Folder(
+        tmp_path,
+        4,
+        "print(f'm={results[\"mass\"]}')\nif (id_, attempt) == (2, 1): sys.exit(1)",
+        wrong,
+    )
+    folder("run", status=1)
+    folder.edit("M=", "m=")
+    folder("run", "--retry-failed")
+    whole(folder, 4)
+    assert sorted(folder.notes("started")) == [1, 2, 2, 3, 4]
+
+
+def test_a_deleted_studys_folders_are_not_collected(tmp_path):
+    folder = Folder(tmp_path, 2)
+    folder("run")
+    (tmp_path / "cover.asktell/study.sqlite").unlink()
+    folder("ask")
+    folder("run")
+    assert folder.notes("started") == [1, 2, 1, 2]
+
+
+def test_a_stop_also_ends_what_a_killed_run_left_running(tmp_path):
+    folder = Folder(tmp_path, behaviour="hold()", simulator="workers = 3")
+    process = folder.start("run")
+    wait_until(lambda: len(folder.notes("held")) == 3)
+    process.kill()
+    process.communicate()
+    folder("run", "--workers", 1, "--time-limit", 1)
+    assert not any(map(alive, folder.notes("held")))

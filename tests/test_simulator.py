@@ -30,7 +30,9 @@ def simulator(tmp_path):
 @pytest.mark.parametrize(
     ("text", "value"),
     [("1.5D+03", 1500), ("-.5d-2", -0.005), ("0.25-104", 0.25e-104), ("7.", 7), ("-Inf", -math.inf)]
-    + [(text, None) for text in ("********", "1.5abc", "1,5", "1_0", "", "1e", "12-3", "0x1", "٣")],
+    + [
+        (text, None) for text in ("********", "1.5abc", "1,5", "1_0", "", "1e", "2.5-3", "0x1", "٣")
+    ],
 )
 def test_numbers_are_read_as_solvers_print_them_and_never_as_a_prefix(text, value):
     assert parse_number(text) == value
@@ -59,6 +61,7 @@ def test_a_value_is_text_and_is_never_filled_in_or_run(simulator):
     ("text", "message"),
     [
         ("{{ Web }}", "Did you mean 'web'"),
+        ("{{ 2*web }}", "Did you mean 'web'"),
         ("{{ web }", "does not end"),
         ("{{ alloy:8.2f }}", "does not suit alloy"),
         ("{{ web:999999999f }}", "too wide"),
@@ -87,7 +90,15 @@ def test_a_utf_16_template_stays_utf_16():
         (WRITE % "1.5abc", {}, "not valid JSON"),
         ("print('mass=********')", PRINTED, r"'\*{8}', which is not a number"),
         ("print('mass=1')", PRINTED, "regex of stiffness matches nothing"),
-        ("print('1.5D+03')", {"mass": {"file": "stdout", "regex": r"(\d\.\d)"}}, "exponent"),
+        ("print('1.5D+03')", {"mass": {"file": "stdout", "regex": r"(\d\.\d)"}}, "inside a number"),
+        ("print('0.25-104')", {"mass": {"file": "stdout", "regex": r"^([\d.]+)"}}, "inside a"),
+        ("print('1.5abc')", {"mass": {"file": "stdout", "regex": r"([\d.]+)"}}, "inside a"),
+        (
+            "print('m= 12.5 m= *****')",
+            {"mass": {"file": "stdout", "regex": r"m= *([\d.]+)"}},
+            r"\*{5}",
+        ),
+        (WRITE % '0, "status": "Crashed"', {}, "has the status 'Crashed'"),
     ],
 )
 def test_each_kind_of_failure_has_its_reason(simulator, code, outputs, reason):
@@ -130,6 +141,8 @@ def test_a_missing_program_costs_no_budget(tmp_path):
     opt = make("nsga2")
     with pytest.raises(AskTellError, match="no-such-solver was not found"):
         asktell.run(opt, Simulator(MIXED, ["no-such-solver"], folder=tmp_path))
+    with pytest.raises(AskTellError, match=r"simm\.py does not exist"):
+        asktell.run(opt, Simulator(MIXED, [sys.executable, "simm.py"], folder=tmp_path))
     assert not opt.history
 
 
@@ -164,8 +177,8 @@ def test_a_dakota_driver_works_unchanged(simulator):
 
 def test_dakota_results_files():
     expected = {"mass": 1, "stiffness": 2, "stress": 3}
-    for text in ("1 2 3", "3 stress\n1 mass\n2 stiffness", "1 f\n2 g\n3 h\n[ 1 2 3 ]"):
+    for text in ("1 2 3", "3 STRESS\n1 mass\n2 stiffness", "1 f\n2 g\n3 h\n[ 1 2 3 ]"):
         assert dakota.parse_results(text, MIXED) == expected
-    for text in ("FAIL", " fail\n1 2 3", "1 2", "1 2 3 4", "1 2 ****", "1 2 3abc"):
+    for text in ("FAIL", " fail\n1 2 3", "1 2", "1 2 3 4", "1 2 ****", "1 2 3abc", "1 stress 2 3"):
         with pytest.raises(SimulationError):
             dakota.parse_results(text, MIXED)

@@ -144,7 +144,7 @@ def test_a_study_is_never_overwritten_or_made_by_opening(path):
         Study.open(path)
     assert not path.exists()
     study = finish(Study.create(path, make("nsga2")))
-    for overwrite in (lambda: Study.create(path, make("nsga2")), lambda: study.save(path)):
+    for overwrite in (lambda: Study.create(path, make("nsga2")), lambda: make("nsga2").save(path)):
         with pytest.raises(AskTellError):
             overwrite()
     study.save(path.with_name("copy"))

@@ -96,6 +96,8 @@ def test_a_file_as_people_save_it_gives_the_same_results(study, content):
         ('{"id": 1, "mass": 1, "stiffness": 1}\n{"id": 2,', "line 2: it is not valid JSON"),
         ('{"id": 1, "mass": 1, "mass": 2}', "two values"),
         ('{"id": 1, "mass": ' + "[" * 10**5, "not valid JSON"),
+        ('{"id": 1, "mas": 1, "stifness": 2}', "no column mass. Is it 'mas'"),
+        ("id,mass,stiffness,status\n1,0,0,odd\n", "the status 'odd' is unknown"),
         ("", "is empty"),
         (b"PK\x03\x04", "workbook"),
     ],
@@ -114,8 +116,11 @@ def test_the_user_can_settle_an_ambiguous_number(study, decimal, mass):
 
 
 def test_failures_come_from_nan_or_a_status(study):
-    tell_file(study, upload("id,status,mass,stiffness,reason\n1,,NaN,1,\n2,Failed,,,no mesh\n"))
-    assert [row.reason for row in study.history] == ["mass is nan", "no mesh", None]
+    tell_file(
+        study,
+        upload("id,status,mass,stiffness,reason\n1,,NaN,,\n2,Failed,,,no mesh\n3,TIMEOUT,0,0,"),
+    )
+    assert [row.reason for row in study.history] == ["mass is nan", "no mesh", "timeout"]
 
 
 def test_exported_text_is_no_formula_and_reads_back_unchanged(study, tmp_path):
@@ -139,6 +144,11 @@ def test_exported_text_is_no_formula_and_reads_back_unchanged(study, tmp_path):
     copy = new_study(tmp_path / "copy")
     add_file(copy, upload((tmp_path / "out.csv").read_bytes()))
     assert copy.history == study.history
+
+
+def test_add_answers_a_pending_row_that_a_spreadsheet_has_rounded(study):
+    add_file(study, upload(CLEAN.replace("1.2345678901234", "1.2346")))
+    assert [row.results for row in study.history] == EXPECTED
 
 
 def test_add_takes_rows_with_and_without_results_and_never_clips(tmp_path):

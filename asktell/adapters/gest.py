@@ -51,10 +51,11 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         else:
             new = list(self.optimizer.ask(num_points - len(again)))
         if num_points is not None and len(again) + len(new) < num_points:
-            self._unanswered += new
+            self.optimizer.cancel([one.id for one in new])
+            self.optimizer.enqueue([one.params for one in new])
             raise InputError(
                 f"{num_points} points were asked for, but the budget and the space leave "
-                f"{len(self._unanswered)}. optimizer.extend() raises the budget."
+                f"{len(again) + len(new)}. optimizer.extend() raises the budget."
             )
         del self._unanswered[: len(again)]
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
@@ -71,6 +72,9 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         ours = [point for point in results if point.get("_id") is not None]
         others = [point for point in results if point.get("_id") is None]
         ids = [point["_id"] for point in ours]
+        if others:  # tried out first, so that a bad point stops the call with nothing recorded
+            trial = create(problem, "nsga2", budget=1, duplicates=True)
+            trial.add(part(others, problem.variables), part(others, names))
         self.optimizer.tell(ids, part(ours, names))
         self._unanswered = [one for one in self._unanswered if one.id not in ids]
         if others:

@@ -12,7 +12,7 @@ from asktell.core.problem import parse_limit
 from asktell.core.tables import Row, Table
 from asktell.core.variables import Choice
 from asktell.errors import InputError, brief, suggest
-from asktell.operators.distances import to_unit_box
+from asktell.operators.distances import scaled, spans, to_unit_box
 from asktell.operators.sorting import nondominated
 
 _BULGE = 0.02
@@ -32,7 +32,7 @@ def pick(
     source: Table | HasHistory,
     *,
     weights: Mapping[str, float] | Sequence[float] | None = None,
-    limits: str | Sequence[str] | Mapping[str, str] = (),
+    limits: str | Sequence[str] | Mapping[str, str] | None = (),
 ) -> Row:
     """One feasible, non-dominated design of an optimizer, a study or a table.
 
@@ -52,18 +52,25 @@ def pick(
     table = table[table.feasible]
     if not len(table):
         raise InputError("there is no feasible result to pick from.")
-    for limit in [limits] if isinstance(limits, str) else limits:
+    for limit in [limits] if isinstance(limits, str) else limits or ():
         table = table[_meets(table, limit)]
     F = table._minimised()
     best = nondominated(F, keep_equal=True)
-    Z = to_unit_box(F[best])
+    Z = _scale(F[best])
     total = Z.sum(axis=1)
-    if given is None and total.min() < total[Z.argmax(axis=0)].min() - _BULGE:
+    if given is None and total.min() < total[np.where(Z <= 1, Z, 0).argmax(axis=0)].min() - _BULGE:
         score = total
     else:
         score = (Z if given is None else Z * given).max(axis=1)
     # Rounded, so that a tie is broken the same way in any units.
     return table[int(best[np.lexsort((total.round(9), score.round(9)))[0]])]
+
+
+def _scale(F: Floats) -> Floats:
+    """The front from 0 to 1. Penalty values, far beyond nine tenths of it, do not set the scale."""
+    low, usual = F.min(axis=0), np.quantile(F, 0.9, axis=0, method="higher")
+    sound = F[(scaled(F, low, spans(low, usual, F)) <= 1_000).all(axis=1)]
+    return scaled(F, low, spans(low, sound.max(axis=0), F)) if len(sound) else to_unit_box(F)
 
 
 def _weights(weights: Any, names: list[str]) -> Floats:

@@ -17,7 +17,9 @@ if TYPE_CHECKING:
 
 def ask(
     file: File,
-    n: Annotated[int | None, typer.Option("-n", help="How many; by default a generation.")] = None,
+    n: Annotated[
+        int | None, typer.Option("-n", min=0, help="How many; by default a generation.")
+    ] = None,
     pending: Annotated[bool, typer.Option("--pending", help="Those that are out, again.")] = False,
     json: Json = False,
 ) -> None:

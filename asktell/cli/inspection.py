@@ -30,7 +30,7 @@ def status(file: File, json: Json = False) -> None:
     from asktell.study.study import Study
 
     run = _look(file)
-    asked = run._asked_at() if isinstance(run, Study) else {}
+    asked = run._asked_at(run.pending.ids[:5].tolist()) if isinstance(run, Study) else {}
     facts = {
         "algorithm": run.name,
         "note": run.note,
@@ -40,7 +40,7 @@ def status(file: File, json: Json = False) -> None:
         "spent": run.spent,
         **summarize(run.history),
         "oldest_pending": [
-            {"id": id_, "seconds": round(time.time() - asked[id_])} for id_ in sorted(asked)[:5]
+            {"id": id_, "seconds": round(time.time() - asked[id_])} for id_ in asked
         ],
     }
     if json:
@@ -139,8 +139,8 @@ def report(
 
     config = read_config(file)
     path = output or config.folder / "report.html"
-    if path.resolve() in (file.resolve(), config.database.resolve()):
-        raise InputError(f"{path} is the study itself. Choose another name for the report.")
+    if output and (path.is_dir() or not path.parent.is_dir() or path.resolve() == file.resolve()):
+        raise InputError(f"{path} must be a file in a folder that exists, and not the TOML file.")
     write_report(config.open(), path, title=file.stem, weights=_weights(weight), limits=limit or ())
     print(path)
 

@@ -35,6 +35,9 @@ def run(
     by_generation: Annotated[
         bool, typer.Option("--by-generation", help="The same run for any number of workers.")
     ] = False,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Take up the failed rows again, at no budget.")
+    ] = False,
 ) -> None:
     """Start or resume a study, and simulate until it is done."""
     from asktell.cli.progress import RunDisplay
@@ -56,5 +59,7 @@ def run(
             loop.refuse_second_run(config.open())
         study = config.start(say, budget)
         display = stack.enter_context(RunDisplay(study))
-        reason = loop.run(study, simulator, progress=display.update, **options)
+        reason = loop.run(
+            study, simulator, retry_failed=retry_failed, progress=display.update, **options
+        )
     say(f"{'Done' if study.done else 'Stopped'}: {reason}. Next: asktell pick {file}")

@@ -20,6 +20,10 @@ from asktell.errors import InputError, brief, suggest
 
 def as_list(given: Any) -> list[Any]:
     """The items of a list or other collection, or else a list of the one thing."""
+    if hasattr(given, "to_dict") and hasattr(given, "axes"):  # pandas, whose labels count
+        if any(isinstance(label, str) for label in given.axes[-1]):
+            return [given.to_dict()] if given.ndim == 1 else list(given.to_dict("records"))
+        given = given.to_numpy()
     if isinstance(given, np.ndarray):
         return list(np.atleast_1d(given).tolist())
     if isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping):
@@ -47,7 +51,7 @@ def fill_results(rows: Rows, results: Any, G: Any, criteria: Criteria, noun: str
     rows.reasons[:] = rows.extras[:] = None
     if isinstance(results, list) and any(isinstance(item, Mapping) for item in results[:1]):
         if G is not None:
-            raise InputError("G goes with an array of objectives. Put constraints in the dicts.")
+            raise InputError("G goes with an array of objectives. Put constraints with the names.")
         if len(results) != len(rows):
             raise InputError(f"expected {len(rows)} dicts of results, but got {len(results)}.")
         for row, item in enumerate(results):
@@ -114,7 +118,7 @@ def _number(name: str, value: Any) -> float:
     if type(value) is float:
         return value
     if isinstance(value, np.ndarray) and value.size == 1:
-        value = np.ma.filled(value, np.nan).item()
+        value = np.nan if np.ma.is_masked(value) else value.item()
     if not isinstance(value, numbers.Real | np.bool_ | Decimal):
         raise InputError(f"the result {name} must be a number, not {brief(value)}.")
     try:
@@ -143,7 +147,9 @@ def _read_arrays(F: Any, G: Any, count: int, criteria: Criteria) -> Floats:
 
 def _matrix(name: str, given: Any, rows: int, columns: int) -> Floats:
     try:
-        array = np.asarray(given)
+        array = np.asanyarray(given)
+        if isinstance(given, list) and any(map(np.ma.is_masked, given)):
+            array = np.ma.array(given)
     except ValueError:
         raise InputError(f"the rows of {name} differ in length.") from None
     if array.dtype.kind not in "fiub":
@@ -153,9 +159,7 @@ def _matrix(name: str, given: Any, rows: int, columns: int) -> Floats:
         raise InputError(
             f"{name} must have shape ({rows}, {columns}), a row for each id, not {array.shape}."
         )
-    if isinstance(given, np.ma.MaskedArray):
-        array = np.ma.filled(given.astype(float), np.nan)
-    return array.astype(float).reshape(rows, columns)
+    return np.asarray(np.ma.filled(array.astype(float), np.nan)).reshape(rows, columns)
 
 
 def difference(old: Rows, new: Rows, names: Sequence[str]) -> str | None:

@@ -39,6 +39,11 @@ class _Columns:
 
 def describe(optimizer: "Optimizer[Any]") -> dict[str, Any]:
     """What does not change during a run."""
+    if "name" not in vars(type(optimizer)):
+        raise InputError(
+            f"{type(optimizer).__name__} would not load as itself. Give it a `name` of its own, "
+            "and pass it to asktell.register."
+        )
     settings = optimizer.settings
     del settings["budget"]
     return {

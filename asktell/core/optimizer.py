@@ -1,7 +1,7 @@
 """The state machine: ids, budget, generations and duplicates, once for every algorithm."""
 
 import contextlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, KeysView, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -75,6 +75,8 @@ class Optimizer(Algorithm[S]):
 
         NaN or an infinity makes that row a failure. A result told twice is ignored.
         """
+        if isinstance(ids, Set) and not isinstance(ids, KeysView):
+            raise InputError("ids must be in the order of their results, and a set has no order.")
         old = self._ledger.take(answers.read_ids(ids, self._books.rows))
         new = old[np.arange(len(old))]
         answers.fill_results(new, results, G, self._schema.criteria, "id")
@@ -219,6 +221,7 @@ class Optimizer(Algorithm[S]):
         if not len(self._stock.brood) and self._has_more():
             count = max(wanted, self._left() or self._generation_size(self._state))
             space, books, rng = self._schema.space, self._books, self._rng()
+            count = count if self.duplicates else int(min(count, space.size))
 
             def propose(ids: Ints) -> Floats:
                 U = np.asarray(self._sample(ids, books.learned, rng), dtype=float)

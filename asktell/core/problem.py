@@ -20,6 +20,19 @@ _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _LIMIT = re.compile(rf"(<=|>=|==)\s*({_NUMBER})(?:\s*(?:\+-|\+/-|±)\s*({_NUMBER}))?")
 
 
+class _Frozen(dict[str, Any]):
+    """A dict that cannot be changed under a run that rests on it, and can still be pickled."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> Any:
+        raise TypeError("a Problem cannot be changed. Make a new one.")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Frozen, (dict(self),)
+
+
 @dataclass(frozen=True)
 class Problem:
     """What is to be optimized.
@@ -41,7 +54,7 @@ class Problem:
             ("objectives", 2, limits.OBJECTIVES),
             ("constraints", 0, limits.CONSTRAINTS),
         ):
-            object.__setattr__(self, part, _named(part, getattr(self, part), least, most))
+            object.__setattr__(self, part, _Frozen(_named(part, getattr(self, part), least, most)))
         for name, variable in self.variables.items():
             if not isinstance(variable, Variable):
                 raise InputError(

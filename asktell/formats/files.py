@@ -7,14 +7,23 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, TypeAlias
 
-from asktell.errors import FormatError, InputError, StorageError
+from asktell.errors import FormatError, InputError, StorageError, brief
 from asktell.formats.system import sync_folder
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
+def as_path(path: PathLike) -> Path:
+    """The full path, with links followed."""
+    try:
+        return Path(os.path.realpath(path))
+    except (TypeError, ValueError):
+        raise InputError(f"expected a file's path, not {brief(path)}.") from None
+
+
 def read_bytes(path: PathLike, limit: int) -> bytes:
     """A file's content. One of more than `limit` bytes is refused unread."""
+    as_path(path)
     try:
         with open(path, "rb") as stream:
             if os.fstat(stream.fileno()).st_size > limit:
@@ -52,7 +61,9 @@ def draft_of(path: Path) -> Iterator[Path]:
 
 def write_atomically(path: PathLike, data: bytes) -> None:
     """Replace a file, so that a crash leaves either all of the old or all of the new."""
-    target = Path(os.path.realpath(path))
+    target = as_path(path)
+    if _is_database(target):
+        raise InputError(f"{path} is a study or another database, and is not overwritten.")
     try:
         with draft_of(target) as draft:
             with open(draft, "xb") as stream:
@@ -63,6 +74,13 @@ def write_atomically(path: PathLike, data: bytes) -> None:
                 shutil.copymode(target, draft)
             os.replace(draft, target)
         sync_folder(target.parent)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise StorageError(f"{path}: cannot be written: {cause}.") from error
+    except OSError as error:
+        raise StorageError(f"{path}: cannot be written: {error.strerror}.") from error
+
+
+def _is_database(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with open(path, "rb") as stream:
+                return stream.read(16) == b"SQLite format 3\0"
+    return False

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 _MANTISSA = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)"
 _PLAIN = re.compile(rf"({_MANTISSA})(?:[eEdDqQ]([+-]?\d+))?", re.ASCII)
-_NO_LETTER = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{1,3})", re.ASCII)
+_NO_LETTER = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d{3})", re.ASCII)
 _SPECIAL = re.compile(r"[+-]?(?:nan|inf|infinity)", re.IGNORECASE | re.ASCII)
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
@@ -38,7 +38,7 @@ def with_point(text: str, decimal: str | None = None) -> str:
     found = _GROUPED.fullmatch(text)
     if found and (decimal is None or ambiguous_mark(text) != decimal):
         return found[1].replace(found[2], "") + (f".{found[4]}" if found[3] else "")
-    return text.replace(",", ".")
+    return text if decimal == "." else text.replace(",", ".")
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

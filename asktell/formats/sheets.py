@@ -83,20 +83,29 @@ def read_sheet(text: str, source: str, known: Sequence[str], needed: Sequence[st
     """The rows of a file. Titles that match a `known` name but for case or spaces take it."""
     titles = _Titles(known)
     if _JSON_START.match(text):
-        return Sheet(source, list(_json_rows(text, source, titles)))
+        rows = list(_json_rows(text, source, titles))
+        used = dict.fromkeys(name for _, cells in rows for name in cells)
+        if used.keys() - known and "status" not in used:  # else rows may await results
+            _require(needed, list(used), known, source)
+        filled = [{n: c for n, c in cells.items() if c not in (None, "")} for _, cells in rows]
+        return Sheet(source, [(line, cells) for (line, _), cells in zip(rows, filled, strict=True)])
     if not text.strip():
         raise FormatError(f"{source} is empty.")
     try:
         delimiter, skipped, header = _find_header(text, titles)
         names = titles.resolve(header, source)
-        for name in needed:
-            if name not in names:
-                found = [title for title in names if title and title not in known]
-                hint = suggest(name, found, "Is it", "Its other columns") if found else ""
-                raise FormatError(f"{source} has no column {name}. {hint}".strip())
+        _require(needed, names, known, source)
         return Sheet(source, list(_csv_rows(text, source, delimiter, skipped, names)), delimiter)
     except csv.Error as error:
         raise FormatError(f"{source} is not readable as CSV: {error}.") from None
+
+
+def _require(needed: Sequence[str], names: list[str], known: Sequence[str], source: str) -> None:
+    for name in needed:
+        if name not in names:
+            found = [title for title in names if title and title not in known]
+            hint = suggest(name, found, "Is it", "Its other columns") if found else ""
+            raise FormatError(f"{source} has no column {name}. {hint}".strip())
 
 
 class _Titles:
@@ -201,5 +210,4 @@ def _json_rows(text: str, source: str, titles: _Titles) -> Iterator[tuple[int, d
         for group in ("params", "results"):
             if isinstance(item.get(group), dict):
                 item = item.pop(group) | item
-        cells = zip(titles.resolve(list(item), where), item.values(), strict=True)
-        yield line, {name: cell for name, cell in cells if cell is not None and cell != ""}
+        yield line, dict(zip(titles.resolve(list(item), where), item.values(), strict=True))

@@ -82,7 +82,7 @@ def tune(X: Floats, y: Floats, theta: Floats, evaluations: int, doubt_noise: boo
     """
     from scipy.optimize import minimize
 
-    if not np.ptp(y) or not X.shape[1]:
+    if y.std() < 1e-100 or not X.shape[1]:
         return theta
     bounds = [_LENGTH_BOUNDS] * X.shape[1] + _SHARE_BOUNDS
     data, options = (X, (y - y.mean()) / y.std()), {"maxfun": evaluations, "maxls": 5}

@@ -52,11 +52,22 @@ class Attempt:
 
     def collect(self, stop: Path | None) -> dict[str, Any] | None:
         """As `run`, for an attempt that another process started and that may still be running."""
-        while (lock := system.try_lock(self.folder / LOCK)) is None:
+        while not self._is_over():
             self._relay(stop)
             time.sleep(POLL)
-        lock.close()
         return self._record(EXIT)
+
+    def stop(self) -> None:
+        """End it if it is running, and wait a while for that."""
+        deadline = time.monotonic() + 10
+        while not self._is_over() and time.monotonic() < deadline:
+            (self.folder / STOP).touch()
+            time.sleep(POLL)
+
+    def _is_over(self) -> bool:
+        if lock := system.try_lock(self.folder / LOCK):
+            lock.close()
+        return lock is not None
 
     def last_words(self) -> str:
         """The end of what the simulator printed, its errors if it printed any."""

@@ -62,7 +62,7 @@ def parameters_file(problem: Problem, params: Mapping[str, Any], evaluation: int
 
 
 def parse_results(text: str, problem: Problem) -> dict[str, Any]:
-    """Values go by position, unless their labels are exactly the results' names."""
+    """Values go by position, unless their labels are the results' names."""
     names = responses(problem)
     if text.lstrip()[:4].lower() == "fail":
         raise SimulationError(f"{RESULTS} reports a failure")
@@ -77,5 +77,10 @@ def parse_results(text: str, problem: Problem) -> dict[str, Any]:
             labels.append(None)
     if len(values) != len(names):
         raise SimulationError(f"{RESULTS} has {len(values)} values, not {len(names)}")
-    order = [str(label) for label in labels] if set(labels) == set(names) else names
-    return dict(zip(order, values, strict=True))
+    known = {name.casefold(): name for name in names} | {name: name for name in names}
+    meant = [known.get(label or "") or known.get((label or "").casefold()) for label in labels]
+    if set(meant) == set(names):
+        return dict(zip(map(str, meant), values, strict=True))
+    if any(label not in (None, name) for label, name in zip(meant, names, strict=True)):
+        raise SimulationError(f"the labels in {RESULTS} go against the order {', '.join(names)}")
+    return dict(zip(names, values, strict=True))

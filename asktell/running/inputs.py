@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
@@ -16,6 +17,7 @@ from asktell.running.templates import Template
 
 PARAMS = "params.json"
 _SCRIPTS = {".py", ".sh", ".pl", ".rb", ".jl", ".r", ".m", ".js", ".tcl", ".lua", ".jar", ".ps1"}
+_INTERPRETER = re.compile(r"python[\d.]*|(ba|z|da)?sh|perl|ruby|julia|Rscript|node|tclsh|lua")
 
 
 class Inputs:
@@ -57,9 +59,9 @@ class Inputs:
             raise InputError("command is empty.")
         digest.update(repr(words).encode())
         self.digest = digest.hexdigest()
-        self.brings_program = PurePath(words[0]).parts[:1] in [(name,) for name in self._made]
+        self._brings_program = PurePath(words[0]).parts[:1] in [(name,) for name in self._made]
         words = [self._locate(word, first=not i) for i, word in enumerate(words)]
-        self.program = words[0]
+        self.program, self._first_argument = words[0], "".join(words[1:2])
         self._arguments = [Template(os.fsencode(word), "command", samples) for word in words[1:]]
 
     def prepare(self, folder: Path, values: Mapping[str, Any]) -> list[str]:
@@ -72,8 +74,23 @@ class Inputs:
             (folder / target).parent.mkdir(parents=True, exist_ok=True)
             (folder / target).write_bytes(template.data(values))
             shutil.copymode(source, folder / target)
-        program = str(folder / self.program) if self.brings_program else self.program
+        program = str(folder / self.program) if self._brings_program else self.program
         return [program, *(argument.text(values) for argument in self._arguments)]
+
+    def check_program(self) -> None:
+        """Refuse a program or script that this machine does not have."""
+        sources = {path.name: path for path in self._files}
+        sources |= {target: path for target, (path, _) in self._templates.items()}
+        first, *rest = PurePath(self.program).parts or [""]
+        program = str(sources[first].joinpath(*rest)) if self._brings_program else self.program
+        if not shutil.which(program):
+            cause = "is not executable" if os.path.isfile(program) else "was not found"
+            raise InputError(f"the simulator's program {program} {cause}.")
+        script = PurePath(self._first_argument)
+        is_script = script.suffix.lower() in _SCRIPTS and "{{" not in str(script)
+        is_brought = sources.keys() & {script.as_posix(), *script.parts[:1]}
+        if is_script and not is_brought and _INTERPRETER.fullmatch(PurePath(program).stem):
+            self._existing(str(script))
 
     def _existing(self, name: str) -> Path:
         path = Path(os.path.abspath(self._base / name))

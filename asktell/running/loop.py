@@ -12,8 +12,9 @@ from typing import Any
 
 from asktell.analysis.progress import recent_gain
 from asktell.core import checks
+from asktell.core.ledger import FAILED
 from asktell.core.problem import result_names
-from asktell.core.tables import Candidate
+from asktell.core.tables import Batch, Table
 from asktell.errors import InputError, SimulationError, StorageError, brief
 from asktell.formats.system import try_lock
 from asktell.running.interrupts import Interrupts
@@ -38,6 +39,7 @@ def run(
     time_limit: float | None = None,
     min_gain: float | None = None,
     max_failures: int | None = 8,
+    retry_failed: bool = False,
     progress: Callable[[int], None] | None = None,
 ) -> str:
     """Simulate until done, pending candidates first, and return why the run ended.
@@ -45,6 +47,7 @@ def run(
     `evaluate` takes params and returns the results; an exception makes the row a failure. Up to
     `workers` candidates are out at once, in threads or on `executor`. With `by_generation` the
     run is the same for any number of workers, but they wait for each generation's slowest.
+    `retry_failed` begins with the rows that have failed, which costs no more budget.
 
     The run also ends after `time_limit` seconds, or when the recent relative gain in hypervolume
     is below `min_gain`. If the first `max_failures` simulations all fail, SimulationError shows
@@ -68,6 +71,8 @@ def run(
         if executor is None and (loop.workers > 1 or isinstance(evaluate, Simulator)):
             executor = pool = futures.ThreadPoolExecutor(loop.workers)
         try:
+            if retry_failed:
+                loop.queue_failures()
             return loop.run(executor, progress or (lambda running: None))
         finally:
             if pool:
@@ -102,9 +107,9 @@ class _Loop:
         self.interrupts = Interrupts()
         self._names = result_names(optimizer.problem)
         self._token = os.urandom(8).hex()
-        simulator = evaluate if isinstance(evaluate, Simulator) else None
+        simulator = self._simulator = evaluate if isinstance(evaluate, Simulator) else None
         self._stop = simulator.folder / f".stop-{self._token}" if simulator else None
-        self._waiting: deque[tuple[Candidate, bool]] = deque()
+        self._waiting: deque[tuple[dict[str, Any], Ticket]] = deque()
         self._running: dict[futures.Future[Any], int] = {}
         self._streak, self._successes, self._next_check = 0, 0, 0
         self._last_failure = Failure("")
@@ -132,8 +137,22 @@ class _Loop:
             last = self._last_failure
             lines = [f"{self._streak} simulations in a row failed. The last: {last.reason}"]
             lines += [last.detail, f"Its folder is {last.folder}." if last.folder else ""]
+            lines += ["Once that is mended, --retry-failed (retry_failed) takes them up again."]
             raise SimulationError("\n".join(filter(None, lines)))
         return self.optimizer.done_reason or reason or ("stalled" if self._stalled else "waiting")
+
+    def queue_failures(self) -> None:
+        history = self.optimizer.history
+        self._queue(self.optimizer.pending, resumed=True)
+        self._queue(history[history._rows.status == FAILED], resumed=True, retry=True)
+
+    def _queue(self, rows: Batch | Table, *, resumed: bool = False, retry: bool = False) -> None:
+        asked = {}
+        if len(rows) and self._simulator and isinstance(self.optimizer, Study):
+            asked = self.optimizer._asked_at(rows.ids.tolist())
+        for row in rows:
+            ticket = Ticket(row.id, self._token, resumed, retry, asked.get(row.id), self._stop)
+            self._waiting.append((row.params, ticket))
 
     def _reason_to_stop(self) -> str | None:
         if self.interrupts.received:
@@ -143,24 +162,20 @@ class _Loop:
     def _start_more(self, executor: futures.Executor | None) -> None:
         free = self.workers - len(self._running)
         if not self._waiting and not self._running:
-            self._waiting += [(candidate, True) for candidate in self.optimizer.pending]
+            self._queue(self.optimizer.pending, resumed=True)
         if self.by_generation:
             if not self._waiting and not self._running:
-                self._waiting += [(candidate, False) for candidate in self.optimizer.ask()]
+                self._queue(self.optimizer.ask())
         elif free > len(self._waiting):
-            self._waiting += [(new, False) for new in self.optimizer.ask(free - len(self._waiting))]
+            self._queue(self.optimizer.ask(free - len(self._waiting)))
         for _ in range(min(free, len(self._waiting))):
-            candidate, resumed = self._waiting.popleft()
-            task = (
-                self.evaluate,
-                candidate.params,
-                Ticket(candidate.id, self._token, resumed, self._stop),
-            )
+            params, ticket = self._waiting.popleft()
+            task = self.evaluate, params, ticket
             try:
                 future = executor.submit(perform, *task) if executor else self._inline(*task)
             except futures.BrokenExecutor as error:
                 raise _lost_workers(error) from error
-            self._running[future] = candidate.id
+            self._running[future] = ticket.id
 
     def _inline(self, evaluate: Evaluate, params: dict[str, Any], ticket: Ticket) -> Any:
         future: futures.Future[Any] = futures.Future()
@@ -217,6 +232,9 @@ class _Loop:
             with contextlib.suppress(OSError):
                 self._stop.parent.mkdir(parents=True, exist_ok=True)
                 self._stop.touch()
+        for _, ticket in self._waiting:
+            if self._simulator and ticket.resumed:
+                self._simulator._stop_attempts(ticket.id)
         while self._running and time.monotonic() < deadline:
             if len(self.interrupts.received) > signals and not self._stop:
                 return

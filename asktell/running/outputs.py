@@ -14,10 +14,13 @@ from asktell.formats.files import read_bytes
 from asktell.formats.numbers import parse_number
 from asktell.formats.text import JSON, decode
 from asktell.running.supervisor import STDERR, STDOUT
+from asktell.study.cells import says_failed
 from asktell.study.config import lower_keys
 
 RESULTS = "results.json"
-_REST_OF_NUMBER = re.compile(r"[eEdD][+-]?\d")
+_EXPONENT = re.compile(r"[eEdD][+-]?\d|[+-]\d{3}(?![\d.])")
+_REST_OF_WORD = re.compile(r"[A-Za-z0-9]|\.\d|,\d+[A-Za-z]")
+_NO_NUMBER = r"\s*(\*{2,}|[+-]?(?i:nan|inf(?:inity)?)\b)"
 
 
 @dataclass(frozen=True)
@@ -46,8 +49,14 @@ class Pattern:
     def find(self, name: str, text: str) -> float:
         """The last match: solvers print their final value after those of their iterations."""
         for found in deque(self.regex.finditer(text), maxlen=1):
-            if _REST_OF_NUMBER.match(text, max(found.end(1), 0)):
-                raise SimulationError(f"the regex of {name} stops before the number's exponent")
+            end, label = max(found.end(1), 0), text[found.start() : found.start(1)].rstrip()
+            if _EXPONENT.match(text, end) or (
+                end == found.end() and _REST_OF_WORD.match(text, end)
+            ):
+                raise SimulationError(f"the regex of {name} stops inside a number or a word")
+            # A regex for digits skips a final ******** and would give the iteration before it.
+            if label and (later := re.compile(re.escape(label) + _NO_NUMBER).search(text, end)):
+                return number(name, later[1], self.file)
             return number(name, found[1] or "", self.file)
         raise SimulationError(f"the regex of {name} matches nothing in {self.file}")
 
@@ -93,6 +102,8 @@ def parse_json(text: str, needed: Sequence[str]) -> dict[str, Any]:
         raise SimulationError(f"{RESULTS} is not valid JSON: {cause}") from None
     if not isinstance(results, dict):
         raise SimulationError(f"{RESULTS} does not hold an object of names and values")
+    if says_failed(results.get("status")):
+        raise SimulationError(f"{RESULTS} has the status {brief(results['status'])}")
     for name in needed:
         if name not in results:
             hint = suggest(name, results.keys() - needed, "Is it", "Its other names")

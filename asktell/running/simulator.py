@@ -5,9 +5,8 @@ import itertools
 import json
 import math
 import os
-import shutil
 import signal
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -36,6 +35,10 @@ class Ticket:
     """A token for this run."""
     resumed: bool = False
     """Whether an earlier run may have worked on this id."""
+    retry: bool = False
+    """Whether its row has failed, so that earlier attempts do not count against the retries."""
+    asked_at: float | None = None
+    """When a study handed it out, which tells its folders from those of a deleted study."""
     stop: Path | None = None
     """A file that appears when the run wants all simulations ended."""
 
@@ -89,10 +92,9 @@ class Simulator:
     def _simulate(self, params: dict[str, Any], ticket: Ticket) -> dict[str, Any]:
         """Use what earlier attempts at this id have achieved, and attempt it again if need be."""
         failures = interruptions = 0
-        for number in itertools.count(1):
+        for attempt in self._attempts(ticket.id or ticket.run):
             if ticket.stop and ticket.stop.exists():
                 break
-            attempt = Attempt(self.folder / f"{ticket.id or ticket.run:0>6}-{number}")
             try:
                 fresh = attempt.claim()
                 outcome = (self._start if fresh else self._collect)(attempt, params, ticket)
@@ -105,15 +107,16 @@ class Simulator:
                 results = self._read(attempt, outcome or {"error": "its supervisor was killed"})
                 return results | {"folder": str(attempt.folder)}
             except SimulationError as error:
-                failures += 1
+                failures += fresh or not ticket.retry
                 if failures > self._retries:
                     error.folder, error.detail = str(attempt.folder), attempt.last_words()
                     raise
         raise Stopped
 
-    def _identity(self, params: dict[str, Any]) -> str:
+    def _identity(self, params: dict[str, Any], ticket: Ticket) -> str:
         """What must be the same for an earlier attempt to stand for this one."""
-        return hashlib.sha256(json.dumps([params, self._inputs.digest]).encode()).hexdigest()
+        parts = [params, self._inputs.digest, ticket.asked_at]
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
     def _start(
         self, attempt: Attempt, params: dict[str, Any], ticket: Ticket
@@ -126,7 +129,7 @@ class Simulator:
             command += [dakota.PARAMETERS, dakota.RESULTS]
         job = {"command": command, "timeout": self._timeout, "outputs": self._outputs}
         return attempt.run(
-            job | {"run": ticket.run, "identity": self._identity(params)}, ticket.stop
+            job | {"run": ticket.run, "identity": self._identity(params, ticket)}, ticket.stop
         )
 
     def _collect(
@@ -134,7 +137,9 @@ class Simulator:
     ) -> dict[str, Any] | None:
         job = attempt.job()
         ours = ticket.resumed or job.get("run") == ticket.run
-        if not ours or job.get("identity") != self._identity(params):
+        if not ours or job.get("identity") != self._identity(params, ticket):
+            if ticket.resumed:
+                attempt.stop()
             return None
         outcome = attempt.collect(ticket.stop)
         if outcome is None or outcome.get("code") in _KILLED:
@@ -163,11 +168,15 @@ class Simulator:
         return results
 
     def _check_program(self) -> None:
-        """Refuse a program that this machine does not have."""
-        program = self._inputs.program
-        if not self._inputs.brings_program and not shutil.which(program):
-            cause = "is not executable" if os.path.isfile(program) else "was not found"
-            raise InputError(f"the simulator's program {program} {cause}.")
+        self._inputs.check_program()
+
+    def _stop_attempts(self, id_: int) -> None:
+        """End what an earlier, killed run left running for this id."""
+        for attempt in itertools.takewhile(lambda a: a.folder.exists(), self._attempts(id_)):
+            attempt.stop()
+
+    def _attempts(self, name: int | str) -> Iterator[Attempt]:
+        return (Attempt(self.folder / f"{name:0>6}-{number}") for number in itertools.count(1))
 
 
 def _ending(code: Any) -> str:

@@ -14,7 +14,7 @@ _WIDE_FORMAT = re.compile(r"\d{4}")
 class Template:
     """Text to fill in. Its encoding and line ends are kept, and values are never filled in again.
 
-    Double braces around what cannot be a name, such as {{1, 2}}, are ordinary text.
+    Double braces around what holds no name, such as {{1, 2}}, are ordinary text.
     """
 
     def __init__(self, data: bytes, source: str, samples: Mapping[str, list[Any]]) -> None:
@@ -32,7 +32,8 @@ class Template:
             name, colon, spec = (inside, "", "") if inside in samples else inside.rpartition(":")
             name, spec = (name.strip(), spec) if colon else (inside, "")
             closed = found[2] == "}}"
-            if name not in samples and not (closed and re.match(r"[^\W\d]", name)):
+            meant = re.match(r"[^\W\d]", name) or samples.keys() & re.findall(r"\w+", inside)
+            if name not in samples and not (closed and meant):
                 continue
             try:
                 _check(name, spec, closed, samples)

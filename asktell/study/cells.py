@@ -1,6 +1,7 @@
 """What the cells of one row of a user's file say, allowing for what spreadsheets do to them."""
 
 import math
+import re
 from typing import Any
 
 from asktell.core import answers, checks
@@ -13,12 +14,24 @@ from asktell.formats.csv_writing import unescape
 from asktell.formats.sheets import Sheet
 from asktell.formats.text import fold
 
+_FAILED = re.compile(r"fail|err|crash|time[d _-]*out|diverg|abort|kill")
+_NOT_FAILED = (
+    "ok pending cancelled done success succeeded completed finished converged running queued"
+)
+
+
+def says_failed(status: object) -> bool:
+    return isinstance(status, str) and bool(_FAILED.match(fold(status)))
+
 
 def read_failure(cells: dict[str, Any]) -> str | None:
     """The reason, if the row's status says that it failed."""
-    if fold(str(cells.get("status"))) not in ("failed", "fail", "failure", "error"):
-        return None
-    return checks.storable(unescape(str(cells.get("reason", "failed"))))
+    status = fold(str(cells.get("status", "ok")))
+    if says_failed(status):
+        return checks.storable(unescape(str(cells.get("reason", status))))
+    if status not in _NOT_FAILED.split():
+        raise InputError(f'the status {brief(status)} is unknown. Write "ok" or "failed".')
+    return None
 
 
 def read_results(sheet: Sheet, cells: dict[str, Any], problem: Problem) -> dict[str, Any] | None:
@@ -32,6 +45,8 @@ def read_results(sheet: Sheet, cells: dict[str, Any], problem: Problem) -> dict[
         for name, cell in cells.items()
         if name not in skipped
     }
+    if any(isinstance(v := results.get(n), float) and not math.isfinite(v) for n in names):
+        results = dict.fromkeys(names, math.nan) | results  # one NaN marks a failure
     values, _ = answers.read_dict(results, names)
     return results | dict(zip(names, values, strict=True))
 
@@ -51,7 +66,7 @@ def is_repeat(
     known = earlier or row.results
     for name in names:
         was, now = known[name], results[name]
-        slack = min(_rounding(sheet, name, cells[name]), 1e-5 * abs(was))
+        slack = min(_rounding(sheet, name, cells.get(name)), 1e-5 * abs(was))
         if repr(was) != repr(now) and not abs(was - now) <= slack:
             raise InputError(f"id {row.id} already has {name} = {was}, but this row says {now}.")
     return True

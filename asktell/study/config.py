@@ -61,11 +61,11 @@ class Config:
                     [
                         f"{self.path} no longer describes the study in {self.folder}:",
                         *(f"  {change}" for change in changes),
-                        "Undo the change, or start a new study from the old results:",
+                        "Undo the change, or start a new study from the old results. If there are "
+                        "new variables or results, give old.csv their columns before the add.",
                         f"  asktell history {self.path} > old.csv",
                         f"  cp {self.path} {new}",
                         f"  asktell add {new} old.csv --skip-invalid",
-                        "Give old.csv a column for each new variable or result first.",
                     ]
                 )
             )
@@ -89,7 +89,9 @@ class Config:
             if fresh.budget < stored.budget and budget is None:
                 notify(f"The study keeps its budget of {stored.budget}; run --budget lowers it.")
             elif fresh.budget != stored.budget:
-                stored._adopt(replace(stored._books, budget=fresh.budget))
+                allowed = max(fresh.budget, stored.spent + stored._books.pending)
+                notify(f"The budget was {stored.budget}, and is now {allowed}.")
+                stored._adopt(replace(stored._books, budget=allowed))
                 stored._advance()
             used = stored.settings | {"algorithm": "auto" if stored.note else stored.name}
         for name, value in (self.settings | {"algorithm": self.algorithm}).items():

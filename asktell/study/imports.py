@@ -89,10 +89,11 @@ def add_file(study: Study, upload: Upload, *, skip_invalid: bool = False) -> Rec
     sheet, receipt = _read(upload, problem, [space.names[column] for column in space.free])
     names, queued = result_names(problem), []
     added: list[_Known] = []
+    pending = Table(study._optimizer._schema, study.pending._rows)
     for line, cells in sheet.rows:
         try:
             with _at(sheet, line):
-                params = {
+                params = _pending_design(sheet, cells, pending) or {
                     n: read_variable(sheet, n, c, problem)
                     for n, c in cells.items()
                     if n in problem.variables
@@ -123,6 +124,16 @@ def add_file(study: Study, upload: Upload, *, skip_invalid: bool = False) -> Rec
         waiting = receipt.counts["enqueued"] = optimizer.enqueue(queued)
     receipt.counts["known already"] = len(added) + len(queued) - new - waiting
     return receipt
+
+
+def _pending_design(sheet: Sheet, cells: dict[str, Any], pending: Table) -> dict[str, Any] | None:
+    """The exact design, if this is a row that `ask` printed and a spreadsheet then rounded."""
+    with contextlib.suppress(InputError, FormatError, KeyError, IndexError):
+        row = pending[pending.ids == checks.whole("id", sheet.number("id", cells["id"]), 1)][0]
+        check_variables(sheet, cells, row, pending.problem)
+        if all(name in cells for name in row.params):
+            return dict(row.params)
+    return None
 
 
 class _Known(NamedTuple):

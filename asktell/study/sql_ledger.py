@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell._arrays import Ints
 from asktell.core.checkpoint import check_rows
-from asktell.core.ledger import ORIGINS, PENDING, STATUSES, Rows
+from asktell.core.ledger import ORIGINS, STATUSES, Rows
 from asktell.core.tables import Schema
 from asktell.errors import FormatError, InputError
 from asktell.study.database import Database
@@ -100,10 +100,9 @@ class SqlLedger:
         query = "SELECT count(DISTINCT design_key) FROM evaluations WHERE status != 'cancelled'"
         return int(self._run(query).fetchone()[0])
 
-    def asked_at(self) -> dict[int, float]:
-        """When each pending id was handed out, in seconds since 1970."""
-        where = f"status = '{STATUSES[PENDING]}'"
-        return dict(self._run(f"SELECT id, asked_at FROM evaluations WHERE {where}"))
+    def asked_at(self, ids: list[int]) -> dict[int, float]:
+        """When each id was handed out, in seconds since 1970."""
+        return dict(pair for pairs in self._where_in("id, asked_at", "id", ids) for pair in pairs)
 
     def _run(self, statement: str, values: Sequence[Any] = ()) -> Any:
         return self._database.connection.execute(statement, values)

@@ -18,7 +18,7 @@ from asktell.core.problem import Problem
 from asktell.core.tables import Batch, Table
 from asktell.errors import FormatError, InputError, StorageError, brief
 from asktell.formats import envelope
-from asktell.formats.files import PathLike, draft_of, write_atomically
+from asktell.formats.files import PathLike, as_path, draft_of, write_atomically
 from asktell.formats.records import to_plain
 from asktell.formats.system import sync_folder
 from asktell.study.database import APPLICATION_ID, Database
@@ -51,7 +51,7 @@ class Study:
     """
 
     def __init__(self, path: PathLike) -> None:
-        self.path = Path(path).resolve()
+        self.path = as_path(path)
         if not self.path.is_file():
             raise InputError(f"{path}: there is no such study file.")
         self._database = Database(self.path)
@@ -76,7 +76,7 @@ class Study:
         """A new study that carries on from `optimizer`, which is left as it is."""
         if not isinstance(optimizer, Optimizer):
             raise InputError(f"a study is made from an optimizer, not from {brief(optimizer)}.")
-        target = Path(path).resolve()
+        target = as_path(path)
         # A study that could not be opened again must not come into being.
         build(optimizer.problem, optimizer.name, optimizer.settings)
         try:
@@ -139,8 +139,6 @@ class Study:
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, which `asktell.load` reads."""
-        if Path(path).resolve() == self.path:
-            raise InputError(f"{path} is the study itself, which is always saved.")
         write_atomically(path, self.to_bytes())
 
     problem: _Forwarded[Problem] = _Forwarded()
@@ -176,9 +174,9 @@ class Study:
         with self._transaction() as optimizer:
             return f"<Study {self.path.name} of {repr(optimizer)[1:]}"
 
-    def _asked_at(self) -> dict[int, float]:
+    def _asked_at(self, ids: list[int]) -> dict[int, float]:
         with self._transaction():
-            return self._ledger.asked_at()
+            return self._ledger.asked_at(ids)
 
     @contextlib.contextmanager
     def _transaction(self, *, write: bool = False) -> Iterator[Optimizer[Any]]:

@@ -163,7 +163,9 @@ class Assisted(Optimizer[AssistedState]):
             core = np.union1d(front, np.arange(len(known))[-_MEMORY // 4 :])
             kept = np.sort(fill_up(inputs(known.U, self._genes), core, _MEMORY))
             known, G = known[kept], G[kept]
-        return replace(evidence, known=known, G=G)
+        recovered = {design.tobytes() for design in offspring.U}
+        failed = evidence.failed[[design.tobytes() not in recovered for design in evidence.failed]]
+        return replace(evidence, known=known, G=G, failed=failed)
 
     def _note_failures(self, state: AssistedState, U: Floats) -> AssistedState:
         failed = np.vstack((state.evidence.failed, U))[-_FAILURES:]
