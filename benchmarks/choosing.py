@@ -13,9 +13,9 @@ from published import parser, write_rows
 import asktell
 
 PROBLEMS = {
-    2: ("hatch-cover", "zdt1", "zdt3", "glt1", "glt3", "f1"),
-    3: ("rocket-injector", "dtlz2", "dtlz7", "idtlz1", "wfg4", "maf13"),
-    8: ("dtlz1", "dtlz2", "idtlz2", "wfg4"),
+    2: ("hatch-cover", "zdt3", "glt1", "f1"),
+    3: ("rocket-injector", "dtlz2", "idtlz1", "wfg4"),
+    8: ("dtlz2", "wfg4"),
 }
 EVOLUTION = ("ar-moea", "moea-crl", "moead-amr", "maoeadra", "nsga2", "nsga3", "moead")
 NAMES = ("auto", *EVOLUTION)

@@ -28,7 +28,7 @@ def test_a_study_driven_by_ask_and_tell(folder):
     filled = [",mass,stiffness", ",1000,0.9", ",400,0.8", ",100,0.6", ",,", ",,", ",,"]
     sheet = "\n".join(map(str.__add__, asked.splitlines(), filled))
     assert folder("tell", "-", stdin=sheet) == "" and "3 recorded, 3 left pending" in folder.said
-    folder("fail", 4, "--reason", "no mesh\x1b[2J")
+    folder("fail", 4, "no mesh\x1b[2J")
     folder("cancel", 5)
     folder("tell", "-", stdin=sheet.replace(",400,", ",401,"), status=2)
     assert "line 3: id 2 already has mass = 400.0, but this row says 401.0" in folder.said

@@ -1,7 +1,7 @@
 """ask, tell, add, fail and cancel: for simulations that somebody else runs."""
 
 import sys
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -64,11 +64,16 @@ def add(
 
 
 def fail(
-    file: File, ids: Ids, reason: Annotated[str, typer.Option(help="What happened.")] = "failed"
+    file: File,
+    words: Annotated[list[str], typer.Argument(metavar="ID... [REASON]", show_default=False)],
+    reason: Annotated[str, typer.Option(help="What happened.")] = "failed",
 ) -> None:
     """Record that simulations failed. They cost budget."""
     from asktell.study.config import read_config
 
+    if len(words) > 1 and not words[-1].isdecimal():
+        *words, reason = words
+    ids: list[Any] = [int(word) if word.isdecimal() and len(word) < 19 else word for word in words]
     read_config(file).open().fail(ids, reason)
     say(f"{len(set(ids))} failed.")
 
