@@ -16,7 +16,7 @@ import asktell
 from asktell.study.config import read_config
 
 EXAMPLE = HERE.parent / "examples/calculix"
-BUDGETS = {"assisted": (80,), "nsga2": (80, 240)}
+BUDGETS = {"assisted": (80,), "nsga2": (80, 160)}
 
 
 def cover(algorithm, budget, seed):

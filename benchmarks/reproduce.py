@@ -33,6 +33,8 @@ def settings(row):
         chosen["normalize"] = False
     if row["algorithm"] == "moead":
         chosen["neighbors"] = math.ceil(size / 10)
+    if row["algorithm"] == "moead-amr" and row["n_obj"] == "2":
+        chosen["batch_size"] = 10  # near the paper's order, which counts most with two objectives
     return chosen
 
 
@@ -61,18 +63,21 @@ def compare(row, values):
 
 
 def studies(rows):
-    """MOEA-CRL's mu (its section 5.1), and populations unequal to the 105 reference points."""
+    """MOEA-CRL's mu (its section 5.1), populations unequal to the 105 reference points, and AR-MOEA
+    with its default scaling."""
     cases = [("moea-crl", p, {"mu": mu}) for p in ("dtlz1", "dtlz2", "maf3") for mu in MUS]
     for paper, problems, sizes in (
         ("ar-moea", ("dtlz3", "dtlz6"), (30, 50, 80)),
         ("moea-crl", ("dtlz1", "dtlz2", "maf3"), (35, 70, 140, 175)),
     ):
         cases += [(paper, p, {"population": n, "references": 105}) for p in problems for n in sizes]
+    cases += [("ar-moea", p, {"normalize": True}) for p in ("dtlz5", "idtlz1")]
     for paper, problem, changes in cases:
         wanted = {"algorithm": paper, "problem": problem, "indicator": "igd"}
         row = next(row for row in rows if wanted.items() <= row.items())
         row = row | {"population": changes.get("population", row["population"])}
-        runs = [trial(row, paper, seed, **settings(row) | changes) for seed in range(1, 4)]
+        seeds = range(1, 11 if "normalize" in changes else 4)
+        runs = [trial(row, paper, seed, **settings(row) | changes) for seed in seeds]
         yield row, changes, runs
 
 
@@ -85,7 +90,12 @@ def run_studies(rows, options):
         values = [score(row, done[one], None) for one in runs]
         results.append(
             {key: row[key] for key in ("algorithm", "problem", "population")}
-            | {"references": 105, "mu": changes.get("mu", ""), "seeds": len(runs)}
+            | {
+                "references": 105,
+                "mu": changes.get("mu", ""),
+                "normalize": changes.get("normalize", ""),
+                "seeds": len(runs),
+            }
             | {"igd_mean": np.mean(values), "igd_std": np.std(values, ddof=1)}
             | {"dpd_mean": np.mean([dpd(done[one], front) for one in runs])}
         )

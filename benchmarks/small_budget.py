@@ -23,6 +23,8 @@ TARGETS = {
     "dtlz7": 0.13,
     "wfg4": 0.1,
 }
+WIDE_SEEDS = {"assisted": 3, "nsga2": 11, "optuna": 1}
+"""By what a run costs."""
 ALIASES = ("maf7", "maf10", "maf11", "maf12")
 """They are DTLZ7, WFG1, WFG2 and WFG9, and are counted once."""
 
@@ -82,7 +84,9 @@ def wide(options):
     names = [name for name in benchmarks.names() if name not in ALIASES]
     cases = [Case(name) for name in names] + [Case(name, 5) for name in names if scales(name)]
     entrants = {"assisted": run_asktell, "nsga2": run_pymoo, "optuna": run_optuna}
-    runs = curves(cases, 3, options, **{name: (run, BUDGET) for name, run in entrants.items()})
+    runs = {}
+    for name, run in entrants.items():
+        runs |= curves(cases, WIDE_SEEDS[name], options, **{name: (run, BUDGET)})
     rows = []
     for case in cases:
         front = front_of(case, options)

@@ -1,7 +1,7 @@
 """The whole ask/tell loop, history included, beside pymoo, Optuna and pygmo, on one thread.
 
 DTLZ2 for 200 generations. Times are the median of three runs, in processor seconds. Optuna is
-stopped after a minute, and its time is scaled up from the generations that it finished.
+stopped after 20 s, and its time is scaled up from the generations that it finished.
 """
 
 import argparse
@@ -71,7 +71,7 @@ def optuna(name, n_obj, generations):
     )
     study = optuna.create_study(directions=["minimize"] * n_obj, sampler=sampler)
     space = dict.fromkeys(dtlz2.problem.variables, optuna.distributions.FloatDistribution(0, 1))
-    done, deadline = 0, time.process_time() + 60
+    done, deadline = 0, time.process_time() + 20
     while done < generations and time.process_time() < deadline:
         trials = [study.ask(space) for _ in range(size)]
         F = dtlz2.evaluate([[trial.params[x] for x in space] for trial in trials])

@@ -48,6 +48,16 @@ def test_reference_points_move_onto_a_degenerate_front(name):
     assert 45 < len(state.archive) <= 3 * 45
 
 
+@pytest.mark.parametrize("name", ["ar-moea", "moea-crl", "moead-amr", "maoeadra"])
+def test_a_lost_part_of_the_front_is_found_again(name):
+    benchmark = benchmarks.get("dtlz7", n_var=6)
+    opt = make(name, benchmark.problem, budget=4_000, population=37)
+    X = np.random.default_rng(1).random((37, 6)) * [0.2, 0.2, 0, 0, 0, 0]
+    opt.add([dict(zip(opt.problem.variables, x, strict=True)) for x in X], benchmark.evaluate(X))
+    F = finish_arrays(opt, benchmark.evaluate).population.F
+    assert len(np.unique(F[:, :2] > 0.5, axis=0)) == 4
+
+
 def test_moea_crl_converges_with_many_objectives():
     opt, _ = solve("moea-crl", "dtlz1", 156, 500, n_obj=8)
     assert np.median(opt.population.F.sum(axis=1)) < 0.75  # the front has 0.5

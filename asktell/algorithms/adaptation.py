@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from asktell._arrays import Floats
-from asktell.algorithms.referenced import ReferenceState
+from asktell.algorithms.referenced import FEW_OBJECTIVES, ReferenceState
 from asktell.core.state import Solutions
 from asktell.operators.distances import adjust_locations, directions, scaled, squared_distances
 from asktell.operators.sorting import nondominated
@@ -16,8 +16,6 @@ from asktell.operators.spread import farthest_points, fill_up
 Measure: TypeAlias = Callable[[Floats, Floats], Floats]
 """Squared distances from reference points (rows) to scaled objective vectors (columns)."""
 
-FEW_OBJECTIVES = 3
-"""Up to here, a non-dominated solution can be trusted to be near the front. Beyond, few can."""
 _ARCHIVE_FACTOR = 3
 """The archive's size in reference points. The printed 1 does not reproduce the paper's tables."""
 

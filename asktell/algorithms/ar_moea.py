@@ -17,6 +17,7 @@ class ARMOEA(IndicatorOptimizer):
     """Selects by IGD-NS, against reference points that follow the shape of the front."""
 
     name = "ar-moea"
+    _redraws = True
 
     normalize: bool = True
     """False measures distances in the objectives' own units, as the paper does."""

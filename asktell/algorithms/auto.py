@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from asktell.algorithms.referenced import FEW_OBJECTIVES, REDRAW
 from asktell.core.problem import Problem
 
 _ASSISTED_BUDGET, _ASSISTED_VARIABLES = 2_000, 200
@@ -15,6 +16,7 @@ def choose(problem: Problem, budget: int) -> tuple[str, dict[str, Any], str]:
     if budget <= _ASSISTED_BUDGET and problem.n_var <= _ASSISTED_VARIABLES:
         settings = {"batch_size": 8 * max(budget // (8 * _BATCHES), 1)}
         return "assisted", settings, f"models pay off for {case}"
-    size = {"population": min(max(budget // 100, 20), 100)} if problem.n_obj == 2 else {}
-    name = "moead-amr" if problem.n_obj == 2 else "nsga3"
-    return name, size, f"evolution suits {case} and {problem.n_obj} objectives"
+    reason = f"evolution suits {case} and {problem.n_obj} objectives"
+    if problem.n_obj == 2:
+        return "moead-amr", {"population": min(max(budget // 100, 20), 100)}, reason
+    return "nsga3", {"redraw": REDRAW if problem.n_obj <= FEW_OBJECTIVES else 0}, reason

@@ -25,6 +25,7 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
     """Sorts by dominance, then within niches. Replaces reference points that long stay empty."""
 
     name = "maoeadra"
+    _redraws = True
 
     interval: int = 50
     """The generations between updates of the reference points (eta)."""

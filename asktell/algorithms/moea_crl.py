@@ -1,8 +1,8 @@
 """MOEA-CRL, the adaptive cross-reference line method of Feng et al. (2020)."""
 
 from asktell._arrays import Floats
-from asktell.algorithms.adaptation import FEW_OBJECTIVES
 from asktell.algorithms.indicator import IndicatorOptimizer
+from asktell.algorithms.referenced import FEW_OBJECTIVES
 from asktell.core import checks
 from asktell.operators.distances import adjust_locations, squared_dpd
 
@@ -11,6 +11,7 @@ class MOEACRL(IndicatorOptimizer):
     """AR-MOEA's frame, with distances to lines from both the ideal and the nadir point."""
 
     name = "moea-crl"
+    _redraws = True
 
     mu: float = 0.25
     """The weight of the distance to the line from the nadir point (equation 6)."""

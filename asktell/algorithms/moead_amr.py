@@ -28,6 +28,7 @@ class MOEADAMR(DecompositionOptimizer[MOEADAMRState]):
     """MOEA/D along parallel lines, which late in the run are moved to where the front is."""
 
     name = "moead-amr"
+    _redraws = True
 
     adjust_at: float = 0.8
     """The share of the budget at which reference points are adjusted (epsilon)."""

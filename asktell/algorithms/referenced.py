@@ -1,15 +1,21 @@
 """What the algorithms with reference points share."""
 
 from dataclasses import dataclass
-from typing import Annotated, TypeVar
+from typing import Annotated, ClassVar, TypeVar
 
 from asktell import limits
-from asktell._arrays import Floats
+from asktell._arrays import Floats, Ints, Rng
 from asktell.core import checks
 from asktell.core.optimizer import Optimizer
 from asktell.core.state import State
 from asktell.errors import InputError
 from asktell.operators.lattices import simplex_count, simplex_lattice
+from asktell.operators.variation import redraw
+
+FEW_OBJECTIVES = 3
+"""Up to here dominance is strong: what it keeps is near the front, and it can wipe out a whole part
+of the front early in a run. Beyond, neither is so."""
+REDRAW = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +34,18 @@ R = TypeVar("R", bound=ReferenceState)
 class ReferenceOptimizer(Optimizer[R]):
     divisions: int | None = None
     """The lattice's divisions on each axis: another way to give the number of reference points."""
+    redraw: float | None = None
+    """The share of children with one variable drawn anew, which finds lost parts of a front again.
+    The papers have 0. By default their four algorithms have 0.05 up to three objectives."""
+
+    _redraws: ClassVar[bool] = False
+
+    def _sample(self, ids: Ints, learned: int, rng: Rng) -> Floats:
+        return redraw(super()._sample(ids, learned, rng), self.redraw or 0.0, rng)
 
     def _check_settings(self) -> None:
+        default = REDRAW if self._redraws and self.problem.n_obj <= FEW_OBJECTIVES else 0.0
+        self.redraw = checks.real("redraw", default if self.redraw is None else self.redraw, 0, 1)
         if self.divisions is None:
             return
         self.divisions = checks.whole("divisions", self.divisions, 1, limits.POPULATION)

@@ -81,6 +81,15 @@ def mutate(U: Floats, genes: Genes, rng: Rng, *, clipped: bool = False) -> Float
     return mutants
 
 
+def redraw(U: Floats, share: float, rng: Rng) -> Floats:
+    """`U` with one variable drawn anew in about `share` of its rows."""
+    if not share or not U.size:
+        return U
+    rows, drawn = np.flatnonzero(rng.random(len(U)) < share), U.copy()
+    drawn[rows, rng.integers(U.shape[1], size=len(rows))] = rng.random(len(rows))
+    return drawn
+
+
 def nudge(U: Floats, genes: Genes, rng: Rng) -> Floats:
     """Each row with one variable moved, by a step whose size is anywhere from 1% to 30%."""
     moved = U.copy()
