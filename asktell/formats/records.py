@@ -13,10 +13,12 @@ from typing import Annotated, Any, TypeVar
 
 import numpy as np
 
+from asktell._arrays import Bools, Floats, Ints
 from asktell.errors import FormatError
 
 T = TypeVar("T")
 _DTYPES = {"f": "<f8", "i": "<i8", "b": "|b1"}
+_KINDS: dict[Any, str] = {Floats: "f", Ints: "i", Bools: "b"}
 
 
 def to_plain(value: Any) -> Any:
@@ -83,8 +85,7 @@ def _array(hint: Any, plain: Any, sizes: dict[str, int], where: str) -> Any:
             raise FormatError(f"{where} is not an array whose data fits its shape")
     if typing.get_origin(hint) is Annotated:
         base, *axes = typing.get_args(hint)
-        scalar = typing.get_args(typing.get_args(base)[1])[0]
-        if not np.issubdtype(array.dtype, typing.get_origin(scalar) or scalar):
+        if _KINDS.get(base, array.dtype.kind) != array.dtype.kind:
             raise FormatError(f"{where} has the wrong element type {dtype}")
         if len(axes) != len(shape) or not all(
             (axis.endswith("?") and n == 0) or sizes.setdefault(axis.rstrip("?"), n) == n
