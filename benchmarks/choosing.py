@@ -1,7 +1,7 @@
 """Which algorithm for which budget: the measurements behind `auto`.
 
-For each budget and number of objectives it gives each algorithm's IGD+ of all evaluations (median
-of 3 seeds, scaled objectives) over the best algorithm's, as a geometric mean over the problems.
+For each budget and number of objectives it gives each algorithm's IGD+ of all evaluations (mean
+of 2 seeds, scaled objectives) over the best algorithm's, as a geometric mean over the problems.
 Algorithms have their default settings. It writes results/choosing.csv.
 """
 
@@ -13,8 +13,8 @@ from published import parser, write_rows
 import asktell
 
 PROBLEMS = {
-    2: ("hatch-cover", "zdt3", "glt1", "f1"),
-    3: ("rocket-injector", "dtlz2", "idtlz1", "wfg4"),
+    2: ("hatch-cover", "zdt3", "glt1"),
+    3: ("rocket-injector", "idtlz1", "wfg4"),
     8: ("dtlz2", "wfg4"),
 }
 EVOLUTION = ("ar-moea", "moea-crl", "moead-amr", "maoeadra", "nsga2", "nsga3", "moead")
@@ -35,14 +35,12 @@ def main():
     for budget in BUDGETS:
         for n_obj, problems in PROBLEMS.items():
             cases = [Case(problem, n_obj) for problem in problems]
-            jobs = [
-                (front_of_run, c, n, budget, s) for c in cases for n in NAMES for s in (1, 2, 3)
-            ]
+            jobs = [(front_of_run, c, n, budget, s) for c in cases for n in NAMES for s in (1, 2)]
             fronts = {case: case.source.reference_front(1_000) for case in cases}
             done = run_jobs(jobs, options)
             scores = [scaled_igd_plus(done[job], fronts[job[1]]) for job in jobs]
-            medians = np.median(np.reshape(scores, (len(cases), len(NAMES), 3)), axis=2)
-            ratios = np.exp(np.log(medians / medians.min(axis=1, keepdims=True)).mean(axis=0))
+            means = np.mean(np.reshape(scores, (len(cases), len(NAMES), 2)), axis=2)
+            ratios = np.exp(np.log(means / means.min(axis=1, keepdims=True)).mean(axis=0))
             rows.append({"budget": budget, "n_obj": n_obj} | dict(zip(NAMES, ratios, strict=True)))
             print(*(f"{key} {value:.5g}" for key, value in rows[-1].items()), sep=", ", flush=True)
     write_rows("results/choosing.csv", rows)

@@ -23,11 +23,11 @@ from asktell.operators.variation import nudge, snap
 
 _MEMORY, _FAILURES, _PENDING = 360, 140, 256
 """The most results, failures and pending designs that are taken into account."""
-_INNER_SIZE, _INNER_GENERATIONS = 100, 20
+_INNER_SIZE, _INNER_GENERATIONS = 100, 32
 _TUNING = 8
 """Evaluations of a model's likelihood in each step. Tuning goes on from step to step."""
 _FAR_SHARE, _REACH = 1 / 16, 0.1
-_ERRORS, _SHARES_OF_CHILDREN = (0.06, 0.16), (1 / 16, 0.8)
+_ERRORS, _SHARES_OF_CHILDREN = (0.08, 0.16), (1 / 16, 0.8)
 """The share of children in a batch rises between these errors of the models."""
 _NUDGED_SHARE, _TOURNAMENT = 0.7, 16
 
