@@ -9,6 +9,7 @@ from asktell.analysis import igd_plus
 from asktell.benchmarks.catalog import scales
 
 RECORDS = json.loads((Path(__file__).parent / "data/objective_values.json").read_text())
+"""Computed with PlatEMO, pygmo, jMetal and reproblems; each record names its source."""
 
 
 @pytest.mark.parametrize("record", RECORDS, ids=lambda r: f"{r['problem']}-{r['n_obj']}")
