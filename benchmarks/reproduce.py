@@ -1,6 +1,6 @@
 """Regenerate the four papers' tables, into results/reproduction.csv and results/studies.csv.
 
-It takes about two hours on one core, and carries on where it was stopped.
+It takes about an hour on two cores, and carries on where it was stopped.
 """
 
 import math
