@@ -102,7 +102,7 @@ def test_the_models_stay_bounded_as_the_history_grows():
     [
         (MIXED, 200, "assisted"),
         (MIXED, 50_000, "moead-amr"),
-        (Problem.box([0], [1], 4), 9_000, "nsga3"),
+        (Problem.box([0], [1], 4), 9_000, "maoeadra"),
     ],
 )
 def test_auto_says_what_it_chose_and_a_stored_run_keeps_it(problem, budget, name):

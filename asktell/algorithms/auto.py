@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from asktell.algorithms.referenced import FEW_OBJECTIVES, REDRAW
 from asktell.core.problem import Problem
 
 _ASSISTED_BUDGET, _ASSISTED_VARIABLES = 2_000, 200
@@ -19,4 +18,4 @@ def choose(problem: Problem, budget: int) -> tuple[str, dict[str, Any], str]:
     reason = f"evolution suits {case} and {problem.n_obj} objectives"
     if problem.n_obj == 2:
         return "moead-amr", {"population": min(max(budget // 100, 20), 100)}, reason
-    return "nsga3", {"redraw": REDRAW if problem.n_obj <= FEW_OBJECTIVES else 0}, reason
+    return "maoeadra", {}, reason

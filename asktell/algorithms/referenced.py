@@ -15,7 +15,7 @@ from asktell.operators.variation import redraw
 FEW_OBJECTIVES = 3
 """Up to here dominance is strong: what it keeps is near the front, and it can wipe out a whole part
 of the front early in a run. Beyond, neither is so."""
-REDRAW = 0.05
+_REDRAW = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ class ReferenceOptimizer(Optimizer[R]):
         return redraw(super()._sample(ids, learned, rng), self.redraw or 0.0, rng)
 
     def _check_settings(self) -> None:
-        default = REDRAW if self._redraws and self.problem.n_obj <= FEW_OBJECTIVES else 0.0
+        default = _REDRAW if self._redraws and self.problem.n_obj <= FEW_OBJECTIVES else 0.0
         self.redraw = checks.real("redraw", default if self.redraw is None else self.redraw, 0, 1)
         if self.divisions is None:
             return
