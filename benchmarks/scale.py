@@ -121,18 +121,19 @@ def command_line(work):
 
 
 def busy_workers(work):
-    """Simulations sleep for 1 to 10 units of 0.1 s."""
-    for name in ("ar-moea", "assisted"):
+    """Simulations sleep for 1 to 10 units. The unit matters where models are fitted."""
+    for name, unit in (("ar-moea", 0.1), ("assisted", 0.1), ("assisted", 1)):
         busy, lengths = [], random.Random(1)
 
-        def evaluate(params, busy=busy, lengths=lengths):
-            busy.append(timed(time.sleep, lengths.uniform(0.1, 1)))
+        def evaluate(params, busy=busy, lengths=lengths, unit=unit):
+            busy.append(timed(time.sleep, unit * lengths.uniform(1, 10)))
             return dict(zip(("f1", "f2", "f3"), DTLZ2.evaluate([*params.values()])[0], strict=True))
 
         opt = asktell.create(DTLZ2.problem, name, budget=400, seed=1)
-        seconds = timed(asktell.run, asktell.Study.create(work / name, opt), evaluate, workers=8)
+        study = asktell.Study.create(work / f"{name}-{unit}", opt)
+        seconds = timed(asktell.run, study, evaluate, workers=8)
         yield (
-            f"8 workers on a study, {name}: % of the time busy",
+            f"8 workers on a study, {name}, units of {unit} s: % of the time busy",
             100 * sum(busy) / (8 * seconds),
             90,
         )

@@ -1,7 +1,8 @@
 """The whole ask/tell loop, history included, beside pymoo, Optuna and pygmo, on one thread.
 
-DTLZ2 for 200 generations. Times are the median of three runs, in processor seconds. Optuna is
-stopped after 20 s, and its time is scaled up from the generations that it finished.
+DTLZ2 for 200 generations, in processor seconds. The entrants take turns, so that a machine whose
+speed drifts slows them all alike. A time is the median of 11 turns, or of those that fit in a
+minute. Optuna is stopped after 20 s, and its time is scaled up from the generations it finished.
 """
 
 import argparse
@@ -16,7 +17,7 @@ import asktell
 from asktell.benchmarks.trials import worker_pool
 from asktell.operators.lattices import simplex_lattice
 
-GENERATIONS = 200
+GENERATIONS, TURNS = 200, 11
 SIZES = {3: 105, 10: 275}
 AGAINST = {
     "nsga3": ("pymoo nsga3", {3: 3, 10: 3}),
@@ -81,24 +82,26 @@ def optuna(name, n_obj, generations):
     return done
 
 
-def seconds(function, name, n_obj):
-    function(name, n_obj, 2)  # imports
-    times = []
-    while len(times) < 3 and sum(times) < 15:
-        start = time.process_time()
-        finished = function(name, n_obj, GENERATIONS)
-        times.append((time.process_time() - start) * GENERATIONS / finished)
-    return statistics.median(times)
+def take_turns(entrants, n_obj):
+    times = {name: [] for name in entrants}
+    for entrant in entrants.values():
+        entrant(n_obj, 2)  # imports
+    for _ in range(TURNS):
+        for name in [name for name in entrants if sum(times[name]) < 60]:
+            start = time.process_time()
+            finished = entrants[name](n_obj, GENERATIONS)
+            times[name].append((time.process_time() - start) * GENERATIONS / finished)
+    return {name: statistics.median(spent) for name, spent in times.items()}
 
 
 def measure(skipped):
-    entrants = {name: functools.partial(seconds, ours, name) for name in AGAINST}
+    entrants = {name: functools.partial(ours, name) for name in AGAINST}
     for peer, names in ((pymoo, "nsga3 moead"), (pygmo, "nsga2 moead"), (optuna, "nsga3")):
         for name in names.split() if peer.__name__ not in skipped else ():
-            entrants[f"{peer.__name__} {name}"] = functools.partial(seconds, peer, name)
+            entrants[f"{peer.__name__} {name}"] = functools.partial(peer, name)
     rows = []
     for n_obj in SIZES:
-        times = {name: entrant(n_obj) for name, entrant in entrants.items()}
+        times = take_turns(entrants, n_obj)
         for name, spent in times.items():
             peer, targets = AGAINST.get(name, ("", {}))
             compiled = "pygmo moead" if "moead" in peer else "pygmo nsga2"

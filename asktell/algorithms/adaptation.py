@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from asktell._arrays import Floats
+from asktell._arrays import Floats, Ints
 from asktell.algorithms.referenced import FEW_OBJECTIVES, ReferenceState
 from asktell.core.state import Solutions
 from asktell.operators.distances import adjust_locations, directions, scaled, squared_distances
@@ -44,18 +44,23 @@ def adapt_references(
     Z = scaled(archive.F, ideal, span)
     squares, unit = measure(lattice, Z), directions(Z)
     nearest = squares.argmin(axis=1)
-    contributing = np.unique(nearest)
+    contributing = _distinct(nearest)
     closest = squares[:, contributing].argmin(axis=0)
     kept = fill_up(unit, contributing, _ARCHIVE_FACTOR * len(lattice))
     if Z.shape[1] > FEW_OBJECTIVES:
-        valid = np.unique(closest)
+        valid = _distinct(closest)
         added = kept[
             farthest_points(unit[kept], directions(lattice[valid]), len(lattice) - len(valid))
         ]
     else:
         # The printed rule above crowds the edges of a degenerate or inverted front. Here a valid
         # point and a solution are each other's nearest, and gaps are measured on the front.
-        valid = np.unique(closest[nearest[closest] == contributing])
-        spare = np.setdiff1d(kept, nearest[valid], assume_unique=True)
+        valid = _distinct(closest[nearest[closest] == contributing])
+        spare = kept[np.bincount(nearest[valid], minlength=len(Z))[kept] == 0]
         added = spare[farthest_points(Z[spare], Z[nearest[valid]], len(lattice) - len(valid))]
     return archive[kept], np.vstack((lattice[valid], Z[added]))
+
+
+def _distinct(rows: Ints) -> Ints:
+    """As `np.unique`, and several times as fast for row numbers."""
+    return np.bincount(rows).nonzero()[0]

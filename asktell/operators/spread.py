@@ -38,7 +38,7 @@ def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool =
 
     for _ in range(count):
         pick = int(gap.argmax())
-        if gap[pick] <= floor:
+        if gap.item(pick) <= floor:
             break
         picks.append(pick)
         np.minimum(gap, row_of(pick), out=gap)
