@@ -51,15 +51,16 @@ class Bar:
 class RunDisplay(Bar):
     def __init__(self, study: Study) -> None:
         super().__init__()
-        self._study, self._spent = study, -1
-        self._failed = self._front = 0
+        self._study, self._failed, self._front = study, 0, 0
+        self._counted: object = None
 
     def update(self, running: int) -> None:
         started = time.monotonic()
         if running and started < self.due:
             return
-        if (spent := self._study.spent) != self._spent:
-            history, self._spent = self._study.history, spent
+        spent, books = self._study.spent, self._study._optimizer._books
+        if books is not self._counted:
+            history, self._counted = self._study.history, books
             self._failed = int((history._rows.status == FAILED).sum())
             self._front = len(fronts.front(history))
         details = f", {running} running, {self._failed} failed, front {self._front}"

@@ -90,11 +90,15 @@ class Simulator:
         return f"<Simulator {self._inputs.program} in {self.folder}>"
 
     def _simulate(self, params: dict[str, Any], ticket: Ticket) -> dict[str, Any]:
-        """Use what earlier attempts at this id have achieved, and attempt it again if need be."""
+        """Use the latest attempt at this id that came to an end, and make another if need be."""
         failures = interruptions = 0
+        fresh = False
+        answer: dict[str, Any] | SimulationError | None = None
         for attempt in self._attempts(ticket.id or ticket.run):
-            if ticket.stop and ticket.stop.exists():
+            if answer is not None and (fresh or not attempt.folder.exists()):
                 break
+            if ticket.stop and ticket.stop.exists():
+                raise Stopped
             try:
                 fresh = attempt.claim()
                 outcome = (self._start if fresh else self._collect)(attempt, params, ticket)
@@ -105,13 +109,14 @@ class Simulator:
                 continue
             try:
                 results = self._read(attempt, outcome or {"error": "its supervisor was killed"})
-                return results | {"folder": str(attempt.folder)}
+                answer = results | {"folder": str(attempt.folder)}
             except SimulationError as error:
                 failures += fresh or not ticket.retry
-                if failures > self._retries:
-                    error.folder, error.detail = str(attempt.folder), attempt.last_words()
-                    raise
-        raise Stopped
+                error.folder, error.detail = str(attempt.folder), attempt.last_words()
+                answer = error if failures > self._retries else None
+        if isinstance(answer, dict):
+            return answer
+        raise answer or Stopped
 
     def _identity(self, params: dict[str, Any], ticket: Ticket) -> str:
         """What must be the same for an earlier attempt to stand for this one."""
