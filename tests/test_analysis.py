@@ -105,7 +105,7 @@ def test_the_knee_is_the_bulge_or_else_the_middle():
     ("options", "message"),
     [
         ({"limits": ["f0 <= -1"]}, "Those left have 0 to 1"),
-        ({"limits": ["f0 < 1"]}, "reads like"),
+        ({"limits": ["f0 < 1"]}, "has <=, >= or =="),
         ({"weights": {"f11": 1}}, "Did you mean 'f1'"),
         ({"weights": {"f0": 0}}, "above 0"),
     ],

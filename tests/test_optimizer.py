@@ -197,3 +197,11 @@ def test_a_missing_extra_gives_the_install_line(package, module, extra):
     code = f"import sys; sys.modules['{package}'] = None; import {module}"
     failure = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert f'pip install ".[{extra}]"' in failure.stderr
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"), [("NSGA-II", "nsga2"), ("NSGA-III", "nsga3"), ("MOEA/D-AMR", "moead-amr")]
+)
+def test_an_algorithms_name_as_papers_write_it_gets_the_right_suggestion(given, meant):
+    with pytest.raises(asktell.InputError, match=f"Did you mean '{meant}'"):
+        asktell.create(asktell.Problem.box([0], [1], 2), given, budget=10)

@@ -190,6 +190,32 @@ def test_a_wrong_regex_costs_no_simulation(tmp_path):
     assert sorted(folder.notes("started")) == [1, 2, 2, 3, 4]
 
 
+def test_a_retry_reads_the_latest_attempt_and_shows_the_new_counts(tmp_path):
+    wrong = "outputs.mass = { file = 'stdout', regex = 'M=(.+)' }"
+    folder = Folder(tmp_path, 2, "print(f'm={attempt}')", wrong)
+    folder("run", status=1)
+    folder("run", status=1)
+    assert "all 2 simulations have failed" in folder.said and "--retry-failed" in folder.said
+    folder("run", "--retry-failed", status=1)
+    folder.edit("M=", "m=")
+    folder("run", "--retry-failed")
+    assert [row.results["mass"] for row in folder.study.history] == [2, 2]
+    assert len(folder.notes("started")) == 4 and "2/2 done, 0 running, 0 failed" in folder.said
+
+
+def test_messages_say_when_a_budget_applies(tmp_path):
+    folder = Folder(tmp_path, 3)
+    folder("status")
+    assert "There is no study" in folder.said
+    folder("run")
+    folder.edit("budget = 3", "budget = 5")
+    folder("status")
+    assert "raises the budget to 5" in folder.said
+    folder("run", "--budget", 2)
+    assert "is now 3, as so many are spent" in folder.said and "Lower the budget in" in folder.said
+    folder("report", "-o", tmp_path / "report.pdf", status=2)
+
+
 def test_a_deleted_studys_folders_are_not_collected(tmp_path):
     folder = Folder(tmp_path, 2)
     folder("run")

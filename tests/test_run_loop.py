@@ -122,3 +122,15 @@ def test_a_run_can_stop_when_the_gain_dies_out():
     opt = make("nsga2", budget=50_000, population=20)
     assert asktell.run(opt, simulate, min_gain=0.01) == "stalled"
     assert 100 <= opt.spent < 2_000 and not opt.pending
+
+
+def test_a_problem_in_place_of_an_optimizer_is_an_input_error(tmp_path):
+    problem = asktell.Problem.box([0], [1], 2)
+    for call in (
+        lambda: asktell.run(problem, dict),
+        lambda: asktell.pick(problem),
+        lambda: asktell.report.plot_references(problem),
+        lambda: asktell.report.write_report(problem, tmp_path / "report.html"),
+    ):
+        with pytest.raises(asktell.InputError, match="expected an optimizer"):
+            call()

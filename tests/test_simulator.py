@@ -73,6 +73,21 @@ def test_a_bad_placeholder_is_refused(text, message):
         Template(text.encode(), "deck", SAMPLES)
 
 
+@pytest.mark.parametrize("text", ["{web}", "${web}", "$web", "<web>", "@web@"])
+def test_a_template_with_only_another_tools_placeholders_is_refused(simulator, tmp_path, text):
+    (tmp_path / "deck.in").write_text(f"thickness {text}\n")
+    with pytest.raises(AskTellError, match=r"write \{\{ web \}\}"):
+        simulator("", templates={"deck": "deck.in"})
+    for allowed in (f"web={{{{ web }}}}; echo {text}", "$webs and web"):
+        (tmp_path / "deck.in").write_text(allowed)
+        simulator("", templates={"deck": "deck.in"})
+
+
+def test_an_unquoted_name_with_a_dot_is_explained(simulator):
+    with pytest.raises(AskTellError, match="both names in quotes"):
+        simulator("", templates={"deck": {"inp": "deck.in"}})
+
+
 def test_a_utf_16_template_stays_utf_16():
     template = Template("é {{ web }}".encode("utf-16"), "deck", SAMPLES)
     assert template.data({"web": 2.0}) == "é 2.0".encode("utf-16")

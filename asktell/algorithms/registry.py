@@ -68,7 +68,8 @@ def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Opti
         optimizer.note = f"auto chose {name} with population {optimizer.population_size}: {reason}."
         return optimizer
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
-        hint = suggest(algorithm, ["auto", *ALGORITHMS])
+        with_digits = str(algorithm).lower().replace("iii", "3").replace("ii", "2")
+        hint = suggest(with_digits, ["auto", *ALGORITHMS])
         raise InputError(f"the algorithm {brief(algorithm)} is unknown. {hint}")
     kind = ALGORITHMS[algorithm]
     _check_names(algorithm, settings, [field.name for field in dataclasses.fields(kind)][1:])
@@ -99,4 +100,5 @@ def _restore(data: bytes, source: str) -> Optimizer[Any]:
     try:
         return checkpoint.restore(data, build)
     except FormatError as error:
-        raise FormatError(f"{source} cannot be loaded: {error}.") from None
+        hint = " A study is opened with Study.open." if data.startswith(b"SQLite") else ""
+        raise FormatError(f"{source} cannot be loaded: {error}.{hint}") from None

@@ -25,7 +25,10 @@ class HasHistory(Protocol):
 
 
 def table_of(source: Table | HasHistory) -> Table:
-    return source if isinstance(source, Table) else source.history
+    table = getattr(source, "history", source)
+    if not isinstance(table, Table):
+        raise InputError(f"expected an optimizer, a study or a table, not {brief(source)}.")
+    return table
 
 
 def pick(
@@ -90,7 +93,7 @@ def _weights(weights: Any, names: list[str]) -> Floats:
 def _meets(table: Table, limit: str) -> Bools:
     found = re.fullmatch(r"\s*(.+?)\s*([<>=]=.*)", limit) if isinstance(limit, str) else None
     if not found:
-        raise InputError(f'a limit reads like "mass <= 500", not {brief(limit)}.')
+        raise InputError(f'a limit has <=, >= or ==, as in "mass <= 500", unlike {brief(limit)}.')
     name, columns = found[1], table._columns()
     if name not in columns:
         raise InputError(f"{brief(name)} is not a result or variable. {suggest(name, columns)}")

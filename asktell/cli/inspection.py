@@ -21,7 +21,13 @@ def _look(file: Path) -> "Run":
     from asktell.study.config import read_config
 
     config = read_config(file)
-    return config.open() if config.database.exists() else config.optimizer()
+    if not config.database.exists():
+        say(f"There is no study in {config.folder} yet. `asktell ask` or `run` makes it.")
+        return config.optimizer()
+    study = config.open()
+    if (budget := config.settings.get("budget", 0)) > study.budget:
+        say(f"The next `asktell run` or `ask` raises the budget to {budget}.")
+    return study
 
 
 def status(file: File, json: Json = False) -> None:
@@ -141,6 +147,8 @@ def report(
     path = output or config.folder / "report.html"
     if output and (path.is_dir() or not path.parent.is_dir() or path.resolve() == file.resolve()):
         raise InputError(f"{path} must be a file in a folder that exists, and not the TOML file.")
+    if path.suffix.lower() not in ("", ".html", ".htm"):
+        raise InputError(f"the report is a web page, so {path} should end in .html.")
     write_report(config.open(), path, title=file.stem, weights=_weights(weight), limits=limit or ())
     print(path)
 

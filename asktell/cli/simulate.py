@@ -8,7 +8,7 @@ import typer
 
 from asktell.cli.options import File
 from asktell.cli.printing import say
-from asktell.errors import InputError
+from asktell.errors import InputError, SimulationError
 
 
 def init(file: File) -> None:
@@ -41,6 +41,7 @@ def run(
 ) -> None:
     """Start or resume a study, and simulate until it is done."""
     from asktell.cli.progress import RunDisplay
+    from asktell.core.ledger import FAILED, OK
     from asktell.running import configured, loop
     from asktell.study.config import read_config
 
@@ -62,4 +63,10 @@ def run(
         reason = loop.run(
             study, simulator, retry_failed=retry_failed, progress=display.update, **options
         )
+    status = study.history._rows.status
+    if failed := int((status == FAILED).sum()):
+        advice = f"`asktell status {file}` says why, and --retry-failed takes them up again."
+        if study.done and not (status == OK).any():
+            raise SimulationError(f"all {failed} simulations have failed. {advice}")
+        say(f"{failed} of the simulations failed. {advice}")
     say(f"{'Done' if study.done else 'Stopped'}: {reason}. Next: asktell pick {file}")

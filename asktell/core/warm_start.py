@@ -75,8 +75,9 @@ def plan_additions(
             if clash and given.status[row] == OK:
                 other = f"design {placed[key] + 1}" if key in placed else f"id {twin.ids[0]}"
                 raise InputError(
-                    f"design {row + 1}: it is the same as {other}, which has {clash}. For a "
-                    "noisy simulator set duplicates to true. Nothing was recorded."
+                    f"design {row + 1}: it is the same as {other}, which has {clash}. Leave it "
+                    "out, or for a noisy simulator make a new optimizer or study with duplicates "
+                    "set to true. Nothing was recorded."
                 )
             given.ids[row] = twin.ids[0]
             continue

@@ -52,7 +52,9 @@ class Sheet:
         if value is None:
             value = {"true": 1.0, "false": 0.0}.get(fold(cell))
         if value is None:
-            raise FormatError(f"{column} = {brief(cell)} is not a number.")
+            means_none = fold(cell).startswith(("#", "n/a", "na", "err", "fail"))
+            hint = " NaN as a result marks a failure." if means_none else ""
+            raise FormatError(f"{column} = {brief(cell)} is not a number.{hint}")
         return value
 
     def value(self, column: str, cell: Any) -> Any:

@@ -15,7 +15,7 @@ from asktell.core.tables import Row, Table, show
 from asktell.core.variables import Choice, Real
 from asktell.errors import InputError
 from asktell.operators.distances import scaled, spans
-from asktell.study.study import Run
+from asktell.study.study import Run, check_run
 
 MOST_POINTS = 2_000
 """Of each kind, so that a page stays quick at any size of run."""
@@ -136,6 +136,7 @@ def plot_references(run: Run) -> Any:
 
     Objectives are scaled so that the ideal point is 0 and the nadir point 1.
     """
+    check_run(run)
     state, front, figure = run.state, thin(run.front()), _figure()
     if not hasattr(state, "references"):
         raise InputError(f"{run.name} has no reference points.")

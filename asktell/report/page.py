@@ -18,7 +18,7 @@ from asktell.core.problem import describe
 from asktell.core.tables import Row, Table, show
 from asktell.formats.files import PathLike, write_atomically
 from asktell.report.figures import plot_failures, plot_front, plot_progress, thin
-from asktell.study.study import Run
+from asktell.study.study import Run, check_run
 
 _TABLE_CELLS, _TABLE_ROWS = 40_000, 1_000
 
@@ -32,6 +32,7 @@ def write_report(
     limits: Sequence[str] = (),
 ) -> None:
     """Write the report of a finished or running study. `weights` and `limits` are for the pick."""
+    check_run(run)
     history = run.history
     facts, front = summarize(history), fronts.front(history)
     chosen = pick(history, weights=weights, limits=limits) if len(front) else None

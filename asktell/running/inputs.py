@@ -34,20 +34,25 @@ class Inputs:
         samples: dict[str, list[Any]] = {"id": [1]}
         for name, kind in problem.variables.items():
             samples[name] = list(kind.choices) if isinstance(kind, Choice) else [kind.low]
-        if not isinstance(templates, Mapping):
+        if not isinstance(templates, Mapping) or not _are_texts([*templates.values()]):
             raise InputError(
-                f'templates must be like {{ "deck" = "deck.in" }}: {brief(templates)}.'
+                'templates must be like { "deck.inp" = "deck.in" }, with both names in quotes, '
+                f"not {brief(templates)}."
             )
 
         self._files = [self._existing(name) for name in _texts("files", files)]
         self._templates: dict[str, tuple[Path, Template]] = {}
         digest = hashlib.sha256()
-        for target, source in zip(
-            templates, _texts("templates", [*templates.values()]), strict=True
-        ):
+        for target, source in zip(templates, map(os.fspath, templates.values()), strict=True):
             path = self._existing(source)
             data = read_bytes(path, limits.TABLE_BYTES)
-            self._templates[inside_name(target)] = path, Template(data, source, samples)
+            template = Template(data, source, samples)
+            if mark := template.foreign_placeholder(problem.variables):
+                raise InputError(
+                    f"{source} has no placeholder. For {mark[0]!r}, write {{{{ {mark[1]} }}}}. "
+                    "A file to copy as it is belongs in files."
+                )
+            self._templates[inside_name(target)] = path, template
             digest.update(data)
         self._made = [*self._templates, *(path.name for path in self._files)]
         for name in self._made:
@@ -127,10 +132,14 @@ def inside_name(name: Any) -> str:
     return path.as_posix()
 
 
+def _are_texts(given: Any) -> bool:
+    return isinstance(given, list | tuple) and all(
+        isinstance(item, str | os.PathLike) and "\0" not in os.fspath(item) for item in given
+    )
+
+
 def _texts(name: str, given: Any) -> list[str]:
-    if isinstance(given, list | tuple) and all(isinstance(i, str | os.PathLike) for i in given):
-        texts = [os.fspath(item) for item in given]
-        if not any("\0" in text for text in texts):
-            return texts
+    if _are_texts(given):
+        return [os.fspath(item) for item in given]
     example = ', such as ["ccx", "cover"]; it is run without a shell' if name == "command" else ""
     raise InputError(f"{name} is {brief(given)}, but must be a list of texts{example}.")

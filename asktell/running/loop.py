@@ -20,7 +20,7 @@ from asktell.formats.system import try_lock
 from asktell.running.interrupts import Interrupts
 from asktell.running.simulator import Simulator, Stopped, Ticket
 from asktell.running.tasks import Evaluate, Failure, checked, perform
-from asktell.study.study import Run, Study
+from asktell.study.study import Run, Study, check_run
 
 _POLL = 0.1
 _WIND_DOWN = 30.0
@@ -54,6 +54,7 @@ def run(
     why. Ctrl-C and SIGTERM take effect once the results that are in have been stored. `progress`
     is called now and then with the number of simulations that are running.
     """
+    check_run(optimizer)
     if not callable(evaluate):
         raise InputError(f"evaluate must be a function of params, not {brief(evaluate)}.")
     loop = _Loop(optimizer, evaluate, checks.whole("workers", workers, 1, 100_000), by_generation)

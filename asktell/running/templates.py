@@ -1,7 +1,7 @@
 """Input decks and arguments with {{ name }} or {{ name:format }} in them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from asktell.errors import InputError, brief, suggest
@@ -43,6 +43,11 @@ class Template:
             self._pieces.append((text[end : found.start()], name, spec))
             end = found.end()
         self._tail = text[end:]
+
+    def foreign_placeholder(self, names: Iterable[str]) -> re.Match[str] | None:
+        """If it has none of ours, one as other tools write them, with the name as its group."""
+        pattern = rf"(?:\$\{{?|[{{<@])({'|'.join(map(re.escape, names))})(?!\w)[}}>@]?"
+        return None if self._pieces else re.search(pattern, self._tail)
 
     def text(self, values: Mapping[str, Any]) -> str:
         """Without a format, a number is written with all the digits that it needs."""

@@ -13,6 +13,7 @@ from asktell import limits
 from asktell.algorithms.registry import build
 from asktell.core import checks
 from asktell.core import problem as problems
+from asktell.core.ledger import OK
 from asktell.core.optimizer import Optimizer
 from asktell.core.problem import Problem
 from asktell.core.variables import check_keys
@@ -56,19 +57,18 @@ class Config:
         study = Study.open(self.database)
         if changes := differences(study.problem, self.problem):
             new = self.path.with_stem(self.path.stem + "-2")
-            raise InputError(
-                "\n".join(
-                    [
-                        f"{self.path} no longer describes the study in {self.folder}:",
-                        *(f"  {change}" for change in changes),
-                        "Undo the change, or start a new study from the old results. If there are "
-                        "new variables or results, give old.csv their columns before the add.",
-                        f"  asktell history {self.path} > old.csv",
-                        f"  cp {self.path} {new}",
-                        f"  asktell add {new} old.csv --skip-invalid",
-                    ]
-                )
-            )
+            lines = [
+                f"{self.path} no longer describes the study in {self.folder}:",
+                *(f"  {change}" for change in changes),
+                "Undo the change, or start a new study from the old results. If there are new "
+                "variables or results, give old.csv their columns before the add.",
+                f"  asktell history {self.path} > old.csv",
+                f"  cp {self.path} {new}",
+                f"  asktell add {new} old.csv --skip-invalid",
+            ]
+            if not (study.history._rows.status == OK).any():
+                lines.append("The study has no result yet, so the copy alone is enough.")
+            raise InputError("\n".join(lines))
         return study
 
     def start(self, notify: Callable[[str], None], budget: int | None = None) -> Study:
@@ -90,9 +90,12 @@ class Config:
                 notify(f"The study keeps its budget of {stored.budget}; run --budget lowers it.")
             elif fresh.budget != stored.budget:
                 allowed = max(fresh.budget, stored.spent + stored._books.pending)
-                notify(f"The budget was {stored.budget}, and is now {allowed}.")
+                why = ", as so many are spent or pending" if allowed > fresh.budget else ""
+                notify(f"The budget was {stored.budget}, and is now {allowed}{why}.")
                 stored._adopt(replace(stored._books, budget=allowed))
                 stored._advance()
+            if self.settings.get("budget", 0) > stored.budget:
+                notify(f"Lower the budget in {self.path} too, or the next run raises it again.")
             used = stored.settings | {"algorithm": "auto" if stored.note else stored.name}
         for name, value in (self.settings | {"algorithm": self.algorithm}).items():
             if name != "budget" and used.get(name) != value:

@@ -226,6 +226,11 @@ class Study:
 Run: TypeAlias = Optimizer[Any] | Study
 
 
+def check_run(run: object) -> None:
+    if not isinstance(run, Optimizer | Study):
+        raise InputError(f"expected an optimizer or a study, not {brief(run)}.")
+
+
 def _read_part(connection: sqlite3.Connection, part: str) -> dict[str, Any]:
     found = connection.execute("SELECT data FROM parts WHERE name = ?", (part,)).fetchone()
     if not found or not isinstance(found[0], bytes):
