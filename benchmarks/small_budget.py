@@ -25,8 +25,8 @@ TARGETS = {
 }
 WIDE_SEEDS = {"assisted": 3, "nsga2": 11, "optuna": 1}
 """By what a run costs."""
-ALIASES = ("maf7", "maf10", "maf11", "maf12")
-"""They are DTLZ7, WFG1, WFG2 and WFG9, and are counted once."""
+ALIASES = ("maf5", "maf7", "maf10", "maf11", "maf12")
+"""Once scaled they are DTLZ4, DTLZ7, WFG1, WFG2 and WFG9, and are counted once."""
 
 
 def front_of(case, options):
