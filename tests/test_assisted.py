@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
+from threadpoolctl import threadpool_info, threadpool_limits
 from toys import BOX, MIXED, curve, finish, finish_arrays, make
 
 import asktell
 from asktell import Problem, benchmarks
 from asktell.analysis import hypervolume, igd_plus
+from asktell.operators.gaussian_process import Process
+from asktell.operators.threads import one_thread
 
 LINE = np.column_stack((np.linspace(0, 1, 101), np.linspace(1, 0, 101)))
 
@@ -111,3 +114,27 @@ def test_auto_says_what_it_chose_and_a_stored_run_keeps_it(problem, budget, name
     opt = asktell.from_bytes(opt.to_bytes())
     assert opt.name == name
     assert opt.note.startswith(f"auto chose {name} with population {opt.population_size}")
+
+
+def test_models_use_one_thread_and_the_users_setting_comes_back(monkeypatch):
+    def threads():
+        return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+    def condition(self, y, original=Process.condition):
+        seen.update(threads())
+        original(self, y)
+
+    seen = set()
+    monkeypatch.setattr(Process, "condition", condition)
+    zdt1 = asktell.benchmarks.get("zdt1", 2, 3)
+    opt = asktell.Assisted(zdt1.problem, budget=16, population=8, seed=1)
+    with threadpool_limits(2, "blas"):
+        batch = opt.ask()
+        opt.tell(batch.ids, zdt1.evaluate(batch.X))
+        opt.ask()
+        assert seen == {1} and threads() == {2}
+        first, second = one_thread(), one_thread()  # as two threads that overlap
+        first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == {2}

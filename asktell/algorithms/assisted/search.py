@@ -19,6 +19,7 @@ from asktell.core.state import Solutions, State
 from asktell.operators.distances import squared_distances, to_unit_box
 from asktell.operators.sorting import ranks
 from asktell.operators.spread import farthest_points, fill_up
+from asktell.operators.threads import one_thread
 from asktell.operators.variation import nudge, snap
 
 _MEMORY, _FAILURES, _PENDING = 360, 140, 256
@@ -56,6 +57,7 @@ class Assisted(Optimizer[AssistedState]):
         evidence = no_evidence(blank.population, self.problem.n_con, self._genes)
         return AssistedState(**vars(self._evolution.state), evidence=evidence, error=1.0)
 
+    @one_thread()
     def step(self, state: AssistedState, offspring: Solutions, rng: Rng) -> AssistedState:
         another_follows = len(self._books.buffer) >= self._generation_size(state) + self.batch_size
         evidence = self._remember(state.evidence, offspring)
@@ -68,6 +70,7 @@ class Assisted(Optimizer[AssistedState]):
         thetas = models.tuned(state.generation, _TUNING * (4 if untuned else 1))
         return replace(state, evidence=replace(evidence, thetas=thetas), error=models.error())
 
+    @one_thread()
     def propose(self, state: AssistedState, ids: Ints, rng: Rng) -> Floats:
         """The models' best bets, children of the best results, and now and then a far-off design.
 
