@@ -6,7 +6,7 @@ from typing import Self
 
 from asktell.cli.printing import duration, say
 from asktell.core import fronts
-from asktell.core.ledger import FAILED
+from asktell.core.ledger import FAILED, OK
 from asktell.study.study import Study
 
 
@@ -51,7 +51,8 @@ class Bar:
 class RunDisplay(Bar):
     def __init__(self, study: Study) -> None:
         super().__init__()
-        self._study, self._failed, self._front = study, 0, 0
+        self._study = study
+        self.ok = self.failed = self._front = 0
         self._counted: object = None
 
     def update(self, running: int) -> None:
@@ -61,9 +62,9 @@ class RunDisplay(Bar):
         spent, books = self._study.spent, self._study._optimizer._books
         if books is not self._counted:
             history, self._counted = self._study.history, books
-            self._failed = int((history._rows.status == FAILED).sum())
+            self.ok, self.failed = (int((history._rows.status == s).sum()) for s in (OK, FAILED))
             self._front = len(fronts.front(history))
-        details = f", {running} running, {self._failed} failed, front {self._front}"
+        details = f", {running} running, {self.failed} failed, front {self._front}"
         self.show(spent, self._study.budget, details)
         # Reading a long history must take only a small part of the run's time.
         self.due += 20 * (time.monotonic() - started)

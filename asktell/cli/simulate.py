@@ -41,7 +41,6 @@ def run(
 ) -> None:
     """Start or resume a study, and simulate until it is done."""
     from asktell.cli.progress import RunDisplay
-    from asktell.core.ledger import FAILED, OK
     from asktell.running import configured, loop
     from asktell.study.config import read_config
 
@@ -63,10 +62,9 @@ def run(
         reason = loop.run(
             study, simulator, retry_failed=retry_failed, progress=display.update, **options
         )
-    status = study.history._rows.status
-    if failed := int((status == FAILED).sum()):
+    if failed := display.failed:
         advice = f"`asktell status {file}` says why, and --retry-failed takes them up again."
-        if study.done and not (status == OK).any():
+        if study.done and not display.ok:
             raise SimulationError(f"all {failed} simulations have failed. {advice}")
         say(f"{failed} of the simulations failed. {advice}")
     say(f"{'Done' if study.done else 'Stopped'}: {reason}. Next: asktell pick {file}")

@@ -92,10 +92,9 @@ class Simulator:
     def _simulate(self, params: dict[str, Any], ticket: Ticket) -> dict[str, Any]:
         """Use the latest attempt at this id that came to an end, and make another if need be."""
         failures = interruptions = 0
-        fresh = False
         answer: dict[str, Any] | SimulationError | None = None
         for attempt in self._attempts(ticket.id or ticket.run):
-            if answer is not None and (fresh or not attempt.folder.exists()):
+            if answer and not attempt.folder.exists():
                 break
             if ticket.stop and ticket.stop.exists():
                 raise Stopped
@@ -114,6 +113,8 @@ class Simulator:
                 failures += fresh or not ticket.retry
                 error.folder, error.detail = str(attempt.folder), attempt.last_words()
                 answer = error if failures > self._retries else None
+            if answer and fresh:
+                break
         if isinstance(answer, dict):
             return answer
         raise answer or Stopped
