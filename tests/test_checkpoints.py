@@ -80,6 +80,12 @@ def test_other_data_is_refused(junk):
         asktell.from_bytes(junk)
 
 
+def test_a_study_given_to_load_points_to_study_open(data, tmp_path):
+    asktell.Study.create(tmp_path / "study", asktell.from_bytes(data)).close()
+    with pytest.raises(FormatError, match=r"opened with Study\.open"):
+        asktell.load(tmp_path / "study")
+
+
 def test_a_failed_save_leaves_the_old_file(data, tmp_path, monkeypatch):
     def full(descriptor):
         raise OSError(28, "No space left on device")

@@ -84,6 +84,7 @@ def test_a_file_as_people_save_it_gives_the_same_results(study, content):
         (CLEAN.replace("007", "Ti"), "id 1 has alloy = '007'"),
         (CLEAN.replace(",7,", ",,"), "line 3: the result mass is missing"),
         (CLEAN.replace(",7,", ",7 kg,"), "line 3: mass = '7 kg' is not a number"),
+        (CLEAN.replace(",7,", ",#N/A,"), "is not a number. NaN as a result marks a failure"),
         (CLEAN.replace(",7,", ',"7,123",'), "ambiguous.*--decimal"),
         (GERMAN.replace(";7;", ";7.123;"), "ambiguous"),
         (CLEAN.replace(",7,", ",7,5,"), "more cells than the header"),
