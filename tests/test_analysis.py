@@ -101,6 +101,16 @@ def test_the_knee_is_the_bulge_or_else_the_middle():
     assert pick(with_results(np.c_[np.cos(angles), np.sin(angles)])).id == 6
 
 
+@pytest.mark.parametrize("n_obj", [3, 5, 10])
+def test_unconverged_ends_do_not_make_a_knee_of_a_corner(n_obj):
+    axes, middle = np.eye(n_obj), np.full(n_obj, n_obj**-0.5)
+    assert pick(with_results([middle, *(axes + 0.001), *(1.5 * axes)])).id == 1
+
+
+def test_a_knee_is_found_beside_a_middle_that_does_not_bulge():
+    assert pick(with_results([(0, 1), (0.25, 0.6), (0.55, 0.55), (1, 0)])).id == 2
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -18,6 +18,9 @@ from asktell.operators.sorting import nondominated
 _BULGE = 0.02
 """How far, in scaled objectives, a knee must stand out from the plane through the front's ends."""
 
+_CORNER = 0.8
+"""A design is near a corner of the front if one objective has this share of its shortfall."""
+
 
 class HasHistory(Protocol):
     @property
@@ -61,12 +64,24 @@ def pick(
     best = nondominated(F, keep_equal=True)
     Z = _scale(F[best])
     total = Z.sum(axis=1)
-    if given is None and total.min() < total[np.where(Z <= 1, Z, 0).argmax(axis=0)].min() - _BULGE:
+    if given is None and _has_knee(Z):
         score = total
     else:
         score = (Z if given is None else Z * given).max(axis=1)
     # Rounded, so that a tie is broken the same way in any units.
     return table[int(best[np.lexsort((total.round(9), score.round(9)))[0]])]
+
+
+def _has_knee(Z: Floats) -> bool:
+    """Whether the design of the least total stands out from the plane through the front's ends.
+
+    Unconverged ends stretch the scale, so that a corner of a concave front stands out too. A
+    design near a corner is therefore a knee only if the middle of the front bulges with it.
+    """
+    total, worst = Z.sum(axis=1), Z.max(axis=1)
+    bulges = total < total[np.where(Z <= 1, Z, 0).argmax(axis=0)].min() - _BULGE
+    knee, middle = total.argmin(), worst.argmin()
+    return bool(bulges[middle if worst[knee] > _CORNER * total[knee] else knee])
 
 
 def _scale(F: Floats) -> Floats:
