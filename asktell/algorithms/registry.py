@@ -19,7 +19,7 @@ from asktell.core import checkpoint, checks
 from asktell.core.optimizer import Optimizer
 from asktell.core.problem import Problem
 from asktell.errors import FormatError, InputError, brief, suggest
-from asktell.formats.files import PathLike, read_bytes
+from asktell.formats.files import SQLITE_HEADER, PathLike, read_bytes
 
 Kind = TypeVar("Kind", bound=type[Optimizer[Any]])
 
@@ -100,5 +100,5 @@ def _restore(data: bytes, source: str) -> Optimizer[Any]:
     try:
         return checkpoint.restore(data, build)
     except FormatError as error:
-        hint = " A study is opened with Study.open." if data.startswith(b"SQLite") else ""
+        hint = " A study is opened with Study.open." if data.startswith(SQLITE_HEADER) else ""
         raise FormatError(f"{source} cannot be loaded: {error}.{hint}") from None

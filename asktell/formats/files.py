@@ -11,6 +11,7 @@ from asktell.errors import FormatError, InputError, StorageError, brief
 from asktell.formats.system import sync_folder
 
 PathLike: TypeAlias = str | os.PathLike[str]
+SQLITE_HEADER = b"SQLite format 3\0"
 
 
 def as_path(path: PathLike) -> Path:
@@ -82,5 +83,5 @@ def _is_database(path: Path) -> bool:
     with contextlib.suppress(OSError):
         if path.is_file():
             with open(path, "rb") as stream:
-                return stream.read(16) == b"SQLite format 3\0"
+                return stream.read(len(SQLITE_HEADER)) == SQLITE_HEADER
     return False
