@@ -59,12 +59,13 @@ class RunDisplay(Bar):
         started = time.monotonic()
         if running and started < self.due:
             return
-        spent, books = self._study.spent, self._study._optimizer._books
+        with self._study._transaction() as optimizer:
+            books = optimizer._books
         if books is not self._counted:
             history, self._counted = self._study.history, books
             self.ok, self.failed = (int((history._rows.status == s).sum()) for s in (OK, FAILED))
             self._front = len(fronts.front(history))
         details = f", {running} running, {self.failed} failed, front {self._front}"
-        self.show(spent, self._study.budget, details)
+        self.show(books.spent, books.budget, details)
         # Reading a long history must take only a small part of the run's time.
         self.due += 20 * (time.monotonic() - started)
