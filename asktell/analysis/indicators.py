@@ -29,6 +29,8 @@ _ESTIMATE_WORK = 2e9
 _MOOCORE_OBJECTIVES = 31
 _DIRECTIONS_UP_TO = 15
 """With more objectives, too few directions find the volume of a front."""
+_WELL_FILLED = 0.25
+"""Where the volume fills this share of its box, points in the box err less than directions."""
 
 
 class Volume(float):
@@ -149,10 +151,28 @@ def _estimate(F: Floats, corner: Floats, seed: int) -> float:
     sides = corner - F.min(axis=0)
     Z, ones = 1 - (corner - F) / sides, np.ones(len(corner))
     samples = int(np.clip(_ESTIMATE_WORK / F.size, 1_000, 2**18))
+    if _dominated_share(Z, 1_000, seed + 1) > _WELL_FILLED:
+        return _dominated_share(Z, samples, seed) * float(sides.prod())
     if len(corner) > _DIRECTIONS_UP_TO:
         return _union_of_boxes(corner - F, min(max(samples // 10, 1_000), 20_000), seed)
     share = moocore.hv_approx(Z, ref=ones, nsamples=samples, seed=seed, method="DZ2019-MC")
     return float(min(share, 1.0) * sides.prod())
+
+
+def _dominated_share(Z: Floats, samples: int, seed: int) -> float:
+    """The share of random points in the unit box that a row of `Z` dominates."""
+    draws = np.random.default_rng(seed).random((Z.shape[1], samples))
+    covered = np.zeros(samples, dtype=bool)
+    for start in range(0, len(Z), 64):
+        # Each row is a bit of a word, which stays set while the row is below the draw.
+        rows, left = Z[start : start + 64], np.flatnonzero(~covered)
+        below = np.full(len(left), 2**64 - 1, dtype=np.uint64)
+        for column, drawn in zip(rows.T, draws, strict=True):
+            order = column.argsort()
+            words = np.r_[np.uint64(0), np.cumsum(np.uint64(1) << order.astype(np.uint64))]
+            below &= words[column[order].searchsorted(drawn[left])]
+        covered[left] = below > 0
+    return float(covered.mean())
 
 
 def _union_of_boxes(sides: Floats, samples: int, seed: int) -> float:

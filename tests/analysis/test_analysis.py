@@ -209,3 +209,12 @@ def test_a_limit_on_a_choice_goes_by_its_value():
     opt.add(designs, [{"f": 1}, {"f": 2}])
     for limit in ("t == 2", "t == 2.00", "t >= 2", "fin == true", "n == 007", "n == '007'"):
         assert pick(opt, limits=[limit]).id == 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_nearly_full_hypervolume_is_estimated_to_a_thousandth(seed):
+    # The 10 corners leave a cube of side 0.7, of which the others dominate under 0.2**9.
+    inner = 0.5 + 0.4 * np.random.default_rng(0).dirichlet(np.ones(9), 150)
+    F = np.vstack((0.7 * np.eye(10), np.column_stack((inner, np.zeros(150)))))
+    estimate = hypervolume(F, np.ones(10), seed=seed)
+    assert not estimate.exact and estimate == pytest.approx(1 - 0.7**10, abs=1e-3)
