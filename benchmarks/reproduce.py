@@ -1,4 +1,4 @@
-"""Regenerate the four papers' tables, into results/reproduction.csv and results/studies.csv.
+"""Regenerate the four papers' tables, into results/reproduction.csv.
 
 It takes about an hour on two cores, and carries on where it was stopped.
 """
@@ -12,7 +12,6 @@ from published import (
     outcomes,
     parser,
     read_rows,
-    reference_front,
     score,
     set_apart,
     trial,
@@ -20,19 +19,22 @@ from published import (
 )
 
 from asktell.algorithms.registry import ALGORITHMS
-from asktell.analysis import dpd
 
-MUS = (1e-6, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5)
+FIRST_SEED = 101
+"""The algorithms were tuned on lower seeds."""
 
 
 def settings(row):
     """Where a paper's settings differ from the algorithm's defaults."""
     size = int(row["population"])
     chosen = {"population": size}
-    if row["algorithm"] in ("ar-moea", "moead", "moead-de"):
+    if row["algorithm"] in ("ar-moea", "moea-crl", "moead", "moead-de"):
         chosen["normalize"] = False
     if row["algorithm"] == "moead":
         chosen["neighbors"] = math.ceil(size / 10)
+    if (row["paper"], row["algorithm"]) == ("moea-crl", "moead"):
+        # Feng et al. name the plain Tchebycheff function. That it is scaled is inferred.
+        chosen |= {"scalarizing": "tch", "normalize": True}
     if row["algorithm"] == "moead-amr" and row["n_obj"] == "2":
         chosen["batch_size"] = 10  # near the paper's order, which counts most with two objectives
     return chosen
@@ -40,8 +42,9 @@ def settings(row):
 
 def trials(row, seeds=None):
     own = row["algorithm"] == row["paper"]
-    count = seeds or (3 if int(row["n_obj"]) > 3 else 10 if own else 5)
-    return [trial(row, row["algorithm"], seed, **settings(row)) for seed in range(1, count + 1)]
+    count = seeds or (10 if own and int(row["n_obj"]) <= 3 else 5)
+    chosen = range(FIRST_SEED, FIRST_SEED + count)
+    return [trial(row, row["algorithm"], seed, **settings(row)) for seed in chosen]
 
 
 def compare(row, values):
@@ -60,46 +63,6 @@ def compare(row, values):
         "verdict": verdict,
         "why_apart": set_apart(row),
     }
-
-
-def studies(rows):
-    """MOEA-CRL's mu (its section 5.1), populations unequal to the 105 reference points, and AR-MOEA
-    with its default scaling."""
-    cases = [("moea-crl", p, {"mu": mu}) for p in ("dtlz1", "dtlz2", "maf3") for mu in MUS]
-    for paper, problems, sizes in (
-        ("ar-moea", ("dtlz3", "dtlz6"), (30, 50, 80)),
-        ("moea-crl", ("dtlz1", "dtlz2", "maf3"), (35, 70, 140, 175)),
-    ):
-        cases += [(paper, p, {"population": n, "references": 105}) for p in problems for n in sizes]
-    cases += [("ar-moea", p, {"normalize": True}) for p in ("dtlz5", "idtlz1")]
-    for paper, problem, changes in cases:
-        wanted = {"algorithm": paper, "problem": problem, "indicator": "igd"}
-        row = next(row for row in rows if wanted.items() <= row.items())
-        row = row | {"population": changes.get("population", row["population"])}
-        seeds = range(1, 11 if "normalize" in changes else 4)
-        runs = [trial(row, paper, seed, **settings(row) | changes) for seed in seeds]
-        yield row, changes, runs
-
-
-def run_studies(rows, options):
-    cases = list(studies(rows))
-    done = outcomes([one for *_, runs in cases for one in runs], options)
-    results = []
-    for row, changes, runs in cases:
-        front = reference_front(row["paper"], row["problem"], 3)
-        values = [score(row, done[one], None) for one in runs]
-        results.append(
-            {key: row[key] for key in ("algorithm", "problem", "population")}
-            | {
-                "references": 105,
-                "mu": changes.get("mu", ""),
-                "normalize": changes.get("normalize", ""),
-                "seeds": len(runs),
-            }
-            | {"igd_mean": np.mean(values), "igd_std": np.std(values, ddof=1)}
-            | {"dpd_mean": np.mean([dpd(done[one], front) for one in runs])}
-        )
-    write_rows("results/studies.csv", results)
 
 
 def summarize(results):
@@ -138,7 +101,6 @@ def main():
     summarize(results)
     if not (options.only or options.n_obj or options.seeds):
         write_rows("results/reproduction.csv", results)
-        run_studies(rows, options)
 
 
 if __name__ == "__main__":

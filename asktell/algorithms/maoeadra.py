@@ -7,24 +7,25 @@ import numpy as np
 
 from asktell import checks
 from asktell._arrays import Floats, Ints, Rng
+from asktell.algorithms.pressure import elite_of, traded
 from asktell.algorithms.references import (
+    FEW_OBJECTIVES,
     PAPERS_REDRAW,
     ArchiveState,
     ReferenceOptimizer,
+    scale_of,
     with_lattice,
 )
-from asktell.engine.state import Solutions, State, best_of, next_ideal
+from asktell.engine.state import Solutions, State
 from asktell.operators.distances import (
     adjusted_distances,
     along_and_across,
     directions,
     scaled,
     spans,
-    to_unit_box,
 )
 from asktell.operators.lattices import affordable_size, simplex_lattice
 from asktell.operators.sorting import (
-    alpha_objectives,
     nondominated,
     places_in_groups,
     ranks,
@@ -35,6 +36,9 @@ from asktell.operators.spread import farthest_points, fill_up
 _PAPERS_SIZES = {3: 91, 5: 105}
 _IDLE_SHARE = 0.6
 """The paper replaces a point that has had no member for this share of an interval."""
+_TOLERANCE = 1e-3
+"""That of alpha-dominance in the archive. A solution that only just escapes being dominated would
+set the nadir point, and draw reference points away from the front."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,10 +68,26 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
         fields = with_lattice(blank, simplex_lattice(size, self.problem.n_obj))
         return MaOEADRAState(**fields, archive=blank.population, scores=np.zeros(size))
 
+    def mate(self, state: MaOEADRAState, count: int, rng: Rng) -> Ints:
+        """At random. With many objectives, the elite is preferred as far as the lattice is idle."""
+        parents = super().mate(state, count, rng)
+        idle = idle_share(state) if self.problem.n_obj > FEW_OBJECTIVES else 0.0
+        if not idle:
+            return parents
+        span = spans(state.ideal, state.nadir, state.population.F)
+        elite = elite_of(state.population, state.ideal, span)
+        rivals = super().mate(state, count, rng)
+        return np.where(
+            elite[rivals] & ~elite[parents] & (rng.random(count) < idle), rivals, parents
+        )
+
     def step(self, state: MaOEADRAState, offspring: Solutions, rng: Rng) -> MaOEADRAState:
         """One generation (algorithm 1, lines 8 to 10)."""
-        pool, archive = state.population + offspring, best_of(state.archive + offspring)
-        ideal, nadir = next_ideal(state, offspring), estimate_nadir(archive)
+        pool = state.population + offspring
+        ideal, span = scale_of(state, offspring, pool)
+        archive = (state.archive + offspring).contenders()
+        archive = archive[nondominated(traded(archive.F, ideal, span, _TOLERANCE))]
+        nadir = archive.F.max(axis=0)
         span = spans(ideal, nadir, pool.F)
         A = scaled(archive.F, ideal, span)
         references, scores = update_references(state, A, self.interval, self.discount)
@@ -95,10 +115,10 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
         self.theta = checks.real("theta", self.theta, 0, 1e6)
 
 
-def estimate_nadir(archive: Solutions) -> Floats:
-    """The archive's maximum. An outlier that only just escapes being dominated does not count."""
-    nadir: Floats = archive.F[nondominated(alpha_objectives(to_unit_box(archive.F)))].max(axis=0)
-    return nadir
+def idle_share(state: MaOEADRAState) -> float:
+    """The share of the lattice that the last update has left out of the reference points."""
+    used = {point.tobytes() for point in state.references}
+    return sum(point.tobytes() not in used for point in state.lattice) / len(state.lattice)
 
 
 def update_references(
@@ -107,7 +127,7 @@ def update_references(
     """Algorithm 2, lines 3 to 15: the reference points and scores, given the scaled archive."""
     scores = discount * state.scores
     scores[associate(A, state.lattice)] += 1
-    if (state.generation + 1) % interval:
+    if state.generation % interval or not state.generation:
         return state.references, scores
     kept = state.lattice[scores >= discount ** int(_IDLE_SHARE * interval)]
     unit = np.abs(directions(A))

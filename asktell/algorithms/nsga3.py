@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from asktell._arrays import Floats, Ints, Rng
-from asktell.algorithms.ar_moea import adapt_references
+from asktell.algorithms.indicator import adapt_references
 from asktell.algorithms.references import (
     ArchiveState,
     ReferenceOptimizer,
     ReferenceState,
     with_lattice,
 )
-from asktell.engine.state import Solutions, State, next_ideal, worst
+from asktell.engine.state import Solutions, State, best_of, next_ideal, worst
 from asktell.operators.distances import nearest_gaps, nearest_lines, scaled, spans
 from asktell.operators.lattices import simplex_lattice
 from asktell.operators.scalarizing import corners
@@ -80,7 +80,8 @@ class ARNSGA3(ReferenceOptimizer[ArchiveState]):
         pool, settled = _best_fronts(state.population + offspring, self.population_size)
         ideal = next_ideal(state, offspring)
         span = _intercepts(pool, ideal)
-        archive, points = adapt_references(state.archive + offspring, state.lattice, ideal, span)
+        best = best_of(state.archive + offspring)
+        archive, points, _ = adapt_references(best, state.lattice, ideal, span)
         kept = _fill_niches(scaled(pool.F, ideal, span), settled, points, self.population_size, rng)
         state = replace(state, archive=archive, references=points)
         return replace(state, population=pool[kept], ideal=ideal, nadir=ideal + span)

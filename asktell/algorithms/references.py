@@ -9,14 +9,14 @@ import numpy as np
 from asktell import checks, limits
 from asktell._arrays import Floats, Ints, Rng
 from asktell.engine.optimizer import Optimizer
-from asktell.engine.state import Solutions, State
+from asktell.engine.state import Solutions, State, next_ideal, worst
 from asktell.errors import InputError
+from asktell.operators.distances import spans
 from asktell.operators.lattices import simplex_count
 from asktell.operators.variation import redraw
 
 FEW_OBJECTIVES = 3
-"""Up to here dominance is strong: what it keeps is near the front, and it can wipe out a whole part
-of the front early in a run. Beyond, neither is so."""
+"""Up to here dominance is strong: what it keeps is near the front."""
 PAPERS_REDRAW = 0.05
 """Enough to find a lost part of DTLZ4's or DTLZ7's front again, and too few to slow the rest."""
 
@@ -46,13 +46,15 @@ class ReferenceOptimizer(Optimizer[R]):
     Args:
         divisions: The lattice's divisions on each axis, in place of a number of reference points.
         redraw: The share of offspring with one variable drawn anew, which finds lost parts of a
-            front again. None is 0, but for the four papers' algorithms 0.05 up to 3 objectives.
+            front again. None is 0, but 0.05 for the four papers' algorithms; above 3
+            objectives, only for AR-MOEA and MOEA-CRL.
     """
 
     divisions: int | None = None
     redraw: float | None = None
 
     default_redraw: ClassVar[float] = 0.0
+    default_redraw_of_many: ClassVar[float] = 0.0
 
     def check_settings(self) -> None:
         if self.problem.n_obj == 1:
@@ -60,7 +62,8 @@ class ReferenceOptimizer(Optimizer[R]):
                 f"{self.name} spreads reference points over two or more objectives. For one, use "
                 '"auto", "assisted" or "de".'
             )
-        default = self.default_redraw if self.problem.n_obj <= FEW_OBJECTIVES else 0.0
+        few = self.problem.n_obj <= FEW_OBJECTIVES
+        default = self.default_redraw if few else self.default_redraw_of_many
         self.redraw = checks.real("redraw", default if self.redraw is None else self.redraw, 0, 1)
         if self.divisions is not None:
             self.divisions = checks.whole("divisions", self.divisions, 1, limits.POPULATION)
@@ -102,6 +105,12 @@ class ReferenceOptimizer(Optimizer[R]):
 def with_lattice(blank: State, lattice: Floats) -> dict[str, Any]:
     """The fields of a first `ReferenceState`."""
     return vars(blank) | {"lattice": lattice, "references": lattice}
+
+
+def scale_of(state: State, offspring: Solutions, pool: Solutions) -> tuple[Floats, Floats]:
+    """The new ideal point, and each objective's range from there to the last nadir point."""
+    ideal = next_ideal(state, offspring)
+    return ideal, spans(ideal, state.nadir if len(state.population) else worst(pool), pool.F)
 
 
 def is_sound(state: State) -> bool:

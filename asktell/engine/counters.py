@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from asktell._arrays import Floats, Ints
+from asktell._arrays import Floats, Ints, distinct
 from asktell.engine.ledger import ADDED, CANCELLED, FAILED, OK, PENDING, Rows
 
 
@@ -53,10 +53,10 @@ class Counters:
         current = rows.ids > self.last_old_id
         answered = (rows.status == OK) | (rows.status == FAILED)
         charged = answered & (rows.origin != ADDED) & (before != FAILED) & (before != OK)
-        count = np.count_nonzero
+        count, fresh = np.count_nonzero, rows.ids[answered]
         return replace(
             self,
-            buffer=np.union1d(self.buffer, rows.ids[answered]) if answered.any() else self.buffer,
+            buffer=distinct(np.append(self.buffer, fresh)) if len(fresh) else self.buffer,
             rows=self.rows + int(count(before < 0)),
             spent=self.spent + int(count(charged)),
             pending=self.pending + int(count(is_out) - count(was_out)),

@@ -50,10 +50,16 @@ def directions(A: Floats) -> Floats:
 
 def squared_distances(A: Floats, B: Floats) -> Floats:
     """Between each row of `A` and each row of `B`. Rounding can leave one slightly negative."""
+    left, right = distance_factors(A, B)
+    return left @ right
+
+
+def distance_factors(A: Floats, B: Floats) -> tuple[Floats, Floats]:
+    """Two matrices whose product is `squared_distances`."""
     left, right = np.ones((len(A), A.shape[1] + 2)), np.ones((A.shape[1] + 2, len(B)))
     left[:, :-2], left[:, -2] = A, squared_norms(A)
     right[:-2], right[-1] = -2 * B.T, squared_norms(B)
-    return left @ right
+    return left, right
 
 
 def root(squares: Floats) -> Floats:
@@ -74,9 +80,13 @@ def adjust_locations(references: Floats, Z: Floats) -> Floats:
     Algorithm 4 of Tian et al. (2018).
     """
     unit = directions(references)
-    nearest = squared_line_distances(unit, Z).argmin(axis=1)
-    adjusted: Floats = unit * np.einsum("ij,ij->i", unit, Z[nearest])[:, None]
-    return adjusted
+    return feet(unit, Z[squared_line_distances(unit, Z).argmin(axis=1)])
+
+
+def feet(unit: Floats, Z: Floats) -> Floats:
+    """The projection of each row of `Z` on the direction in the same row of `unit`."""
+    projected: Floats = unit * np.einsum("ij,ij->i", unit, Z)[:, None]
+    return projected
 
 
 def adjusted_distances(references: Floats, Z: Floats) -> Floats:
@@ -89,9 +99,13 @@ def squared_dpd(references: Floats, Z: Floats, mu: float) -> Floats:
 
     The ideal point is at 0 and the nadir point at 1.
     """
-    from_nadir = squared_line_distances(references - 1.0, Z - 1.0)
-    from_nadir *= mu * mu
-    return np.maximum(squared_line_distances(references, Z), from_nadir, out=from_nadir)
+    return with_nadir_lines(squared_line_distances(references, Z), references - 1.0, Z - 1.0, mu)
+
+
+def with_nadir_lines(from_ideal: Floats, lines: Floats, Z: Floats, mu: float) -> Floats:
+    """DPD squared, given its part `from_ideal`. `lines` and `Z` have the nadir point at 0."""
+    from_nadir = squared_line_distances(lines, mu * Z)
+    return np.maximum(from_ideal, from_nadir, out=from_nadir)
 
 
 def nearest_lines(lines: Floats, Z: Floats) -> tuple[Ints, Floats, Floats]:

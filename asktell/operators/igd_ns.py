@@ -6,7 +6,11 @@ A solution contributes if it is some reference point's nearest; the others are i
 
 import numpy as np
 
-from asktell._arrays import Floats, Ints
+from asktell._arrays import Bools, Floats, Ints, distinct
+
+_KEPT = 1e300
+"""The cost of a solution that may not be removed. That of one already removed is infinite."""
+_ROUNDING = 1e-12
 
 
 def igd_ns(distances: Floats) -> float:
@@ -22,15 +26,18 @@ def removal_costs(distances: Floats) -> Floats:
     return _Removal(distances).costs
 
 
-def truncate(distances: Floats, size: int) -> Ints:
+def truncate(distances: Floats, size: int, elite: Bools | None = None, places: int = 0) -> Ints:
     """The `size` solutions left after removing, one by one, that of the least cost (algorithm 5).
 
-    A removal changes only the reference points whose nearest or second nearest solution it was,
-    so it takes time in proportion to one row and one column, not to the matrix.
+    Of the `elite` solutions, the last `places` are not removed.
+
+    A removal changes only the reference points whose nearest or second nearest solution it was.
+    The costs that depend on those give way to a lower bound, until that is the least of all.
     """
     if distances.shape[1] <= size:
         return np.arange(distances.shape[1])
-    return _Removal(distances).down_to(size)
+    elite = np.zeros(distances.shape[1], dtype=bool) if elite is None else elite
+    return _Removal(distances).down_to(size, elite.tolist(), min(places, size))
 
 
 class _Removal:
@@ -49,12 +56,12 @@ class _Removal:
 
         idle = np.bincount(self.first, minlength=count) == 0
         # An idle solution that takes over reference points stops being charged for, once.
-        heirs = np.unique((self.first * count + self.second)[idle[self.second]])
+        heirs = distinct((self.first * count + self.second)[idle[self.second]])
         self.costs: Floats = np.bincount(self.first, self.far - self.near, count).astype(float)
         self.costs -= np.bincount(heirs // count, self.own[heirs % count], count)
         self.costs[idle] = -self.own[idle]
 
-    def down_to(self, size: int) -> Ints:
+    def down_to(self, size: int, elite: list[bool], places: int) -> Ints:
         # The work is a few scalars at a time, which is faster in lists than in arrays.
         costs, others, count = self.costs, self.others, len(self.costs)
         own, near, far = self.own.tolist(), self.near.tolist(), self.far.tolist()
@@ -64,37 +71,45 @@ class _Removal:
         for row in range(len(first)):
             served[first[row]].append(row)
             backed[second[row]].append(row)
+        # No idle heir saves more than its distance, so a cost is at least minus the sum of `near`.
+        least = (-np.bincount(self.first, self.near, count) - _ROUNDING).tolist()
+        stale, removed, spare = [False] * count, np.zeros(count), sum(elite) - places
 
-        for left in range(count - 1, size - 1, -1):
+        def exact_cost(solution: int) -> float:
+            cost, heirs = 0.0, []
+            for row in served[solution]:
+                if second[row] < 0:
+                    line = others[row] + removed
+                    second[row] = runner_up = int(line.argmin())
+                    far[row] = line.item(runner_up)
+                    backed[runner_up].append(row)
+                cost += far[row] - near[row]
+                heir = second[row]
+                if not served[heir] and heir not in heirs:
+                    heirs.append(heir)
+                    cost -= own[heir]
+            return cost
+
+        while count > size:
             gone = int(costs.argmin())
-            costs[gone] = np.inf
-            if left == size:
-                break
-            others[:, gone] = np.inf
-            if not served[gone] and not backed[gone]:
+            if elite[gone] and spare <= 0:
+                costs[gone] = _KEPT
                 continue
-            stale = set()
+            if stale[gone]:
+                costs[gone], stale[gone] = exact_cost(gone), False
+                continue
+            costs[gone] = removed[gone] = np.inf
+            count, spare = count - 1, spare - elite[gone]
             for row in served[gone]:
                 heir = first[row] = second[row]
                 near[row], others[row, heir] = far[row], np.inf
                 backed[heir].remove(row)
                 if not served[heir]:
-                    stale.update([first[other] for other in backed[heir]])
+                    for other in backed[heir]:
+                        stale[first[other]] = True
                 served[heir].append(row)
+                least[heir] -= near[row]
             for row in served[gone] + backed[gone]:
-                line = others[row]
-                second[row] = runner_up = int(line.argmin())
-                far[row] = line.item(runner_up)
-                backed[runner_up].append(row)
-                stale.add(first[row])
-            stale.discard(gone)
-            for solution in stale:
-                cost, heirs = 0.0, []
-                for row in served[solution]:
-                    cost += far[row] - near[row]
-                    heir = second[row]
-                    if not served[heir] and heir not in heirs:
-                        heirs.append(heir)
-                        cost -= own[heir]
-                costs[solution] = cost
+                second[row], holder = -1, first[row]
+                costs[holder], stale[holder] = least[holder], True
         return np.flatnonzero(costs < np.inf)

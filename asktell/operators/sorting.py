@@ -15,12 +15,13 @@ def nondominated(F: Floats, *, keep_equal: bool = False) -> Ints:
     return np.flatnonzero(moocore.is_nondominated(F, keep_weakly=keep_equal))
 
 
-def alpha_objectives(Z: Floats, tolerance: float = 1e-3) -> Floats:
+def alpha_objectives(Z: Floats, tolerance: float = 1e-3, most: float = np.inf) -> Floats:
     """Objectives in which a row is dominated if it gains under `tolerance` times what it loses.
 
     This is the alpha-dominance of Ikeda, Kita and Kobayashi (2001). `Z` has comparable columns.
+    A loss in one of them counts up to the value `most`.
     """
-    mixed: Floats = Z + tolerance * Z.sum(axis=1, keepdims=True)
+    mixed: Floats = Z + tolerance * np.minimum(Z, most).sum(axis=1, keepdims=True)
     return mixed
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from asktell._arrays import Floats, Ints
-from asktell.operators.distances import squared_distances, squared_norms
+from asktell.operators.distances import distance_factors, squared_distances, squared_norms
 
-_MATRIX_ROWS = 2_000
+_MATRIX_ROWS, _FEW_PICKS = 2_000, 12
 
 
 def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool = False) -> Ints:
@@ -22,16 +22,24 @@ def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool =
         np.minimum(gap, squared_distances(taken[start : start + 256], pool).min(axis=0), out=gap)
     floor = 1e-14 if distinct else -np.inf
     picks: list[int] = []
-    if len(pool) <= _MATRIX_ROWS:
+    if count * _FEW_PICKS < len(pool) <= _MATRIX_ROWS:
+        left, right = distance_factors(pool, pool)
+
+        def row_of(pick: int) -> Floats:
+            # Two rows round as the whole matrix does, so ties fall the same way. One would not.
+            row: Floats = (left.take((pick, pick), axis=0) @ right)[0]
+            row[pick] = -np.inf
+            return row
+    elif len(pool) <= _MATRIX_ROWS:
         squares = squared_distances(pool, pool)
         np.fill_diagonal(squares, -np.inf)
-        row_of = squares.__getitem__
+        row_of = squares.__getitem__  # type: ignore[assignment]
     else:
         norms = squared_norms(pool)
         columns = np.vstack((-2 * pool.T, norms, np.ones(len(pool))))
         rows = np.column_stack((pool, np.ones(len(pool)), norms))
 
-        def row_of(pick: int) -> Floats:  # type: ignore[misc]
+        def row_of(pick: int) -> Floats:
             row: Floats = rows[pick] @ columns
             row[pick] = -np.inf
             return row

@@ -50,6 +50,18 @@ def test_fast_removal_matches_naive_removal(seed, measure):
 
 
 @SEEDS
+def test_the_last_of_the_elite_are_not_removed(seed):
+    rng = np.random.default_rng(seed)
+    D, elite, members = rng.random((12, 20)), rng.random(20) < 0.4, list(range(20))
+    for size in range(19, 3, -1):
+        allowed = [p for p in members if not elite[p] or elite[members].sum() > 4]
+        least = min(naive_igd_ns(D, [q for q in members if q != p]) for p in allowed)
+        members = igd_ns.truncate(D, size, elite, 4).tolist()
+        assert naive_igd_ns(D, members) == pytest.approx(least)
+    assert elite[members].sum() == min(elite.sum(), 4)
+
+
+@SEEDS
 def test_distances_match_their_definitions(seed):
     R, Z = np.random.default_rng(seed).random((2, 6, 4))
     zero, one = np.zeros(4), np.ones(4)

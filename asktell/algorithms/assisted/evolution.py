@@ -1,4 +1,4 @@
-"""AR-MOEA with its default settings, as plain functions.
+"""AR-MOEA's selection with a full archive and no elite, as plain functions.
 
 With one objective, the best simply survive.
 """
@@ -9,16 +9,15 @@ from typing import TypeVar
 import numpy as np
 
 from asktell._arrays import Floats, Rng
-from asktell.algorithms.ar_moea import (
+from asktell.algorithms.indicator import (
     IndicatorState,
     adapt_references,
     estimate_nadir,
     mating_selection,
-    scale_of,
-    select_survivors,
+    survivors,
 )
-from asktell.algorithms.references import PAPERS_REDRAW
-from asktell.engine.state import Solutions
+from asktell.algorithms.references import PAPERS_REDRAW, scale_of
+from asktell.engine.state import Solutions, best_of
 from asktell.operators.distances import (
     adjust_locations,
     adjusted_distances,
@@ -28,6 +27,7 @@ from asktell.operators.distances import (
     to_unit_box,
 )
 from asktell.operators.igd_ns import removal_costs
+from asktell.operators.sorting import ranks
 from asktell.operators.variation import Genes, binomial_differential, breed, differential, redraw
 
 E = TypeVar("E", bound=IndicatorState)
@@ -43,8 +43,9 @@ def evolve(state: E, offspring: Solutions, size: int) -> E:
         state = replace(state, population=best, archive=best[:1], ideal=best.F[0], nadir=best.F[0])
         return replace(state, fitness=-np.arange(len(best), dtype=float))
     ideal, span = scale_of(state, offspring, pool)
-    archive, references = adapt_references(state.archive + offspring, state.lattice, ideal, span)
-    population = select_survivors(pool, references, ideal, span, size)
+    best, rank = best_of(state.archive + offspring), ranks(pool.F, pool.violation)
+    archive, references, _ = adapt_references(best, state.lattice, ideal, span)
+    population = pool[survivors(scaled(pool.F, ideal, span), rank, references, size)]
     Z = scaled(population.F, ideal, span)
     fitness = removal_costs(root(adjusted_distances(references, Z)))
     nadir = estimate_nadir(population, archive, ideal, span)

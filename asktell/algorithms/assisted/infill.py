@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from asktell._arrays import Floats, Rng
-from asktell.algorithms.ar_moea import IndicatorState
 from asktell.algorithms.assisted.evolution import offspring_of
 from asktell.algorithms.assisted.prospects import search_models
+from asktell.algorithms.indicator import IndicatorState
 from asktell.engine.state import Solutions, best_of
 from asktell.operators.distances import scaled, spans, squared_distances, to_unit_box
 from asktell.operators.sorting import alpha_objectives, nondominated, ranks

@@ -7,9 +7,9 @@ import numpy as np
 
 from asktell import checks, limits
 from asktell._arrays import Floats, Ints, Rng
-from asktell.algorithms.ar_moea import IndicatorState, first_state
 from asktell.algorithms.assisted.evolution import evolve, varied_offspring
 from asktell.algorithms.assisted.infill import SAME, far_off, infill, screened_offspring
+from asktell.algorithms.indicator import IndicatorState, first_state
 from asktell.algorithms.references import is_sound
 from asktell.engine.optimizer import Optimizer
 from asktell.engine.state import Solutions, State
