@@ -1,4 +1,4 @@
-"""Draw docs/pictures/fronts.png: a final population of each paper's algorithm, from its first seed."""
+"""Draw docs/pictures/fronts.png: a final population of each paper's algorithm, from one seed."""
 
 import matplotlib.pyplot as plt
 from published import HERE, outcomes, parser, read_rows, reference_front

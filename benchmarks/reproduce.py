@@ -20,8 +20,10 @@ from published import (
 
 from asktell.algorithms.registry import ALGORITHMS
 
+RESULTS = "results/reproduction.csv"
+KEY = ("paper", "table", "algorithm", "problem", "n_obj", "indicator")
 FIRST_SEED = 101
-"""The algorithms were tuned on lower seeds."""
+"""The four algorithms, and the reading of MOEA/D, were tuned on lower seeds."""
 
 
 def settings(row):
@@ -43,8 +45,8 @@ def settings(row):
 def trials(row, seeds=None):
     own = row["algorithm"] == row["paper"]
     count = seeds or (10 if own and int(row["n_obj"]) <= 3 else 5)
-    chosen = range(FIRST_SEED, FIRST_SEED + count)
-    return [trial(row, row["algorithm"], seed, **settings(row)) for seed in chosen]
+    first = FIRST_SEED if own or row["algorithm"] == "moead" else 1
+    return [trial(row, row["algorithm"], first + n, **settings(row)) for n in range(count)]
 
 
 def compare(row, values):
@@ -65,6 +67,11 @@ def compare(row, values):
     }
 
 
+def much_worse(row):
+    ours, published = row["our_mean"], float(row["mean"])
+    return ours > 1.1 * published if row["indicator"] == "igd" else ours < 0.9 * published
+
+
 def summarize(results):
     tally = Counter()
     for row in results:
@@ -78,13 +85,15 @@ def summarize(results):
         good, bad = tally[*group, "reproduced"], tally[*group, "missed"]
         share = f"{good}/{good + bad} = {good / max(good + bad, 1):.0%}"
         print("{:10} {:10} {:7}".format(*group), share, f"({tally[*group, 'set apart']} apart)")
+    own = [row for row in results if row["paper"] == row["algorithm"] and not row["why_apart"]]
+    print(sum(map(much_worse, own)), f"of the papers' own {len(own)} rows are over 10% worse")
 
 
 def main():
     arguments = parser(__doc__)
-    arguments.add_argument("--only", nargs="+", help="these algorithms alone; writes no file")
+    arguments.add_argument("--only", nargs="+", help="these algorithms alone; other rows stay")
     arguments.add_argument("--n-obj", nargs="+", help="these numbers of objectives alone; likewise")
-    arguments.add_argument("--seeds", type=int, help="this many seeds a row; likewise")
+    arguments.add_argument("--seeds", type=int, help="this many seeds a row; writes no file")
     options = arguments.parse_args()
     rows = [
         row
@@ -99,8 +108,10 @@ def main():
         for row in rows
     ]
     summarize(results)
-    if not (options.only or options.n_obj or options.seeds):
-        write_rows("results/reproduction.csv", results)
+    if not options.seeds:
+        earlier = read_rows(RESULTS) if options.only or options.n_obj else []
+        merged = {tuple(row[key] for key in KEY): row for row in earlier + results}
+        write_rows(RESULTS, list(merged.values()))
 
 
 if __name__ == "__main__":
