@@ -67,7 +67,7 @@ def set_apart(row):
 
 
 def trial(row, algorithm, seed, front=None, **settings):
-    settings["budget"] = int(row["population"]) * generations(row)
+    settings.setdefault("budget", int(row["population"]) * generations(row))
     size = int(row["n_obj"]), int(row["n_var"])
     return Trial(algorithm, row["problem"], *size, seed, settings, front)
 

@@ -42,6 +42,10 @@ def cases():
         yield from ((paper, paper, problem, 10, {"normalize": True}) for problem in DEGENERATE)
     yield "moea-crl", "moea-crl", "maf15", 5, {"normalize": True}
     yield from (("maoeadra", "maoeadra", "idtlz2", 10, {"theta": theta}) for theta in (5, 2))
+    yield "maoeadra", "maoeadra", "wfg6", 10, {"budget": 275 * 1_000}
+    yield "maoeadra", "maoeadra", "wfg9", 15, {"budget": 135 * 1_000}
+    yield "ar-moea", "ar-moea", "maf2", 3, {"redraw": 0}
+    yield "moead-amr", "moead-amr", "dtlz2", 3, {"redraw": 0}
     for problem in (*SETTLED, "wfg4", "wfg5", "wfg8"):
         yield "ar-moea", "moead", problem, 3, {"scalarizing": "pbi"}
 
