@@ -21,8 +21,8 @@ GENERATIONS, TURNS = 200, 11
 SIZES = {3: 105, 10: 275}
 AGAINST = {
     "nsga3": ("pymoo nsga3", {3: 3, 10: 3}),
-    "ar-moea": ("pymoo nsga3", {3: 2, 10: 1}),
-    "moea-crl": ("pymoo nsga3", {3: 2, 10: 1}),
+    "ar-moea": ("pymoo nsga3", {3: 2.5, 10: 2.5}),
+    "moea-crl": ("pymoo nsga3", {3: 2.5, 10: 2.5}),
     "maoeadra": ("pymoo nsga3", {3: 2, 10: 1}),
     "moead-amr": ("pymoo moead", {3: 10, 10: 10}),
 }
