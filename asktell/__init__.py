@@ -31,20 +31,20 @@ if TYPE_CHECKING:
     from asktell.analysis.picking import pick as pick
     from asktell.engine.context import Context as Context
     from asktell.engine.counters import Phase as Phase
-    from asktell.engine.log import Change as Change
     from asktell.engine.optimizer import Optimizer as Optimizer
     from asktell.engine.state import Solutions as Solutions
     from asktell.engine.state import State as State
-    from asktell.engine.tables import Batch as Batch
-    from asktell.engine.tables import Candidate as Candidate
-    from asktell.engine.tables import Row as Row
-    from asktell.engine.tables import Table as Table
     from asktell.errors import AskTellError as AskTellError
     from asktell.errors import FormatError as FormatError
     from asktell.errors import InputError as InputError
     from asktell.errors import SimulationError as SimulationError
     from asktell.errors import StorageError as StorageError
     from asktell.execution.loop import run as run
+    from asktell.ledger.log import Change as Change
+    from asktell.ledger.tables import Batch as Batch
+    from asktell.ledger.tables import Candidate as Candidate
+    from asktell.ledger.tables import Row as Row
+    from asktell.ledger.tables import Table as Table
     from asktell.problem.problem import Problem as Problem
     from asktell.problem.variables import Choice as Choice
     from asktell.problem.variables import Integer as Integer
@@ -67,7 +67,7 @@ else:
         "algorithms.nsga3": "NSGA3 ANSGA3 ARNSGA3",
         "algorithms.registry": "create register",
         "storage.checkpoints": "load from_bytes",
-        "engine.log": "Change",
+        "ledger.log": "Change",
         "engine.context": "Context",
         "algorithms.rvea": "RVEA RVEAStar",
         "analysis.modelling": "fit Model Prediction",
@@ -76,7 +76,7 @@ else:
         "engine.optimizer": "Optimizer",
         "problem.problem": "Problem",
         "engine.state": "Solutions State",
-        "engine.tables": "Batch Candidate Row Table",
+        "ledger.tables": "Batch Candidate Row Table",
         "problem.variables": "Choice Integer Real",
         "errors": "AskTellError FormatError InputError SimulationError StorageError",
         "execution.loop": "run",

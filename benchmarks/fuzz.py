@@ -23,12 +23,12 @@ from pathlib import Path
 import msgpack
 
 import asktell
-from asktell.formats.workbooks import workbook_bytes
-from asktell.project import configured
+from asktell.project import simulator_table
 from asktell.project.config import read_config
-from asktell.project.imports import add_file, tell_file
-from asktell.project.uploads import Upload
-from asktell.simulation import dakota, outputs, verdicts
+from asktell.sheets.importing import add_file, tell_file
+from asktell.sheets.opening import Upload
+from asktell.sheets.workbooks import workbook_bytes
+from asktell.simulation import dakota, diagnosis, outputs
 from asktell.simulation.scanning import STDERR, STDOUT, Source
 from asktell.simulation.templates import Scope, Template
 
@@ -211,7 +211,7 @@ def toml(rng, work):
         (work / name).touch()
     config = read_config(work / "s.toml")
     config.optimizer().ask(2)
-    configured.from_config(config)
+    simulator_table.from_config(config)
 
 
 def template(rng, work):
@@ -229,8 +229,8 @@ def output(rng, work):
     if rng.random() < 0.2 and isinstance(table[key := rng.choice(list(table))], str):
         table[key] = mutated(table[key], rng).decode("latin-1")
     (work / "out").write_bytes(mutated(text.encode(rng.choice(("utf-8",) * 5 + ("utf-16",))), rng))
-    verdicts.telling_line(printed := dict.fromkeys((STDOUT, STDERR), Source(work, "out")))
-    verdicts.outage(printed)
+    diagnosis.telling_line(printed := dict.fromkeys((STDOUT, STDERR), Source(work, "out")))
+    diagnosis.outage(printed)
     if rng.random() < 0.1:
         dakota.parse_results(outputs.read_text(work, "out"), asktell.Problem.box([0], [1], 2))
     outputs.Output(table).read("y", Source(work, "out"))

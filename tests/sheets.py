@@ -6,8 +6,8 @@ import openpyxl
 
 import asktell
 from asktell import Choice, Integer, Problem, Real, Study
-from asktell.project.imports import add_file, tell_file
-from asktell.project.uploads import Upload
+from asktell.sheets.importing import add_file, tell_file
+from asktell.sheets.opening import Upload
 
 COVER = Problem(
     {"web": Real(0.5, 4), "ribs": Integer(2, 9), "alloy": Choice(["Ti", "007", "=1+1"])},

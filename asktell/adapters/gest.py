@@ -12,8 +12,8 @@ from asktell.adapters.gest_points import read_points
 from asktell.adapters.ranges import limit_of
 from asktell.algorithms.registry import create
 from asktell.engine.calls import engine_of
-from asktell.engine.tables import Candidate
 from asktell.errors import InputError, missing_extra
+from asktell.ledger.tables import Candidate
 from asktell.problem.differences import differences
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice, Integer, Real, Variable

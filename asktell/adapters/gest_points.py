@@ -10,11 +10,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from asktell import checks
-from asktell.engine import answers, echoes
-from asktell.engine.ledger import FAILED, OK, PENDING, Rows
 from asktell.engine.machine import Engine
-from asktell.engine.statuses import status_of
 from asktell.errors import InputError, brief
+from asktell.ledger import answers, consistency
+from asktell.ledger.rows import FAILED, OK, PENDING, Rows
+from asktell.ledger.statuses import status_of
 
 _DECIMALS, _DIGITS = 1e-10, 1e-9
 """What a number loses in a framework's own files. Xopt's dump keeps ten decimals."""
@@ -106,7 +106,7 @@ def _own_id(id_: Any, params: Mapping[str, Any], engine: Engine) -> int | None:
     fault = "is unknown"
     if checks.is_number(id_) and 1 <= id_ <= engine.counters.rows and not id_ % 1:
         [true] = space.params(engine.take(id_).X)
-        if all(echoes.agrees(variables[name], true[name], params[name]) for name in params):
+        if all(consistency.agrees(variables[name], true[name], params[name]) for name in params):
             return int(id_)
         fault = "has other values of the variables"
     if any(space.names[column] not in params for column in space.free):

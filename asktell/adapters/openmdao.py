@@ -10,10 +10,10 @@ from asktell import checks
 from asktell.adapters.openmdao_model import Model
 from asktell.algorithms.registry import create
 from asktell.analysis.picking import pick
-from asktell.engine.tables import Row
 from asktell.errors import InputError, brief, missing_extra, suggest
 from asktell.execution.loop import run
 from asktell.formats.files import as_path
+from asktell.ledger.tables import Row
 from asktell.problem.differences import differences
 from asktell.problem.problem import Problem
 from asktell.storage.study import Run, Study

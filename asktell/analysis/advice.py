@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from asktell.analysis.progress import recent_gain
-from asktell.engine import fronts
-from asktell.engine.ledger import FAILED, OK
-from asktell.engine.tables import Table, show
+from asktell.ledger import fronts
+from asktell.ledger.rows import FAILED, OK
+from asktell.ledger.tables import Table, show
 from asktell.problem.variables import Choice
 
 _OFTEN = 0.3

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from asktell import checks
 from asktell._arrays import Floats
-from asktell.engine.tables import Table
 from asktell.errors import InputError, brief
+from asktell.ledger.tables import Table
 from asktell.operators import igd_ns as removal
 from asktell.operators.distances import root, scaled, spans, squared_dpd
 from asktell.operators.sorting import nondominated

@@ -11,10 +11,10 @@ from asktell import checks
 from asktell._arrays import Floats
 from asktell.analysis.picking import HasHistory, table_of
 from asktell.analysis.sensitivity import total_indices
-from asktell.engine.ledger import OK
-from asktell.engine.tables import Table, minimised
 from asktell.errors import InputError
 from asktell.formats.extras import unpack_extras
+from asktell.ledger.rows import OK
+from asktell.ledger.tables import Table, minimised
 from asktell.operators.distances import root, squared_distances, to_unit_box
 from asktell.operators.sorting import nondominated
 from asktell.operators.spread import ends_and_spread, fill_up

@@ -7,10 +7,10 @@ import numpy as np
 
 from asktell import checks
 from asktell._arrays import Floats
-from asktell.engine.filters import Limits, each_limit, meeting
-from asktell.engine.fronts import by_design
-from asktell.engine.tables import Row, Table, minimised
 from asktell.errors import InputError, brief, suggest
+from asktell.ledger.filters import Limits, each_limit, meeting
+from asktell.ledger.fronts import by_design
+from asktell.ledger.tables import Row, Table, minimised
 from asktell.operators.distances import scaled, spans, to_unit_box
 from asktell.operators.sorting import nondominated
 from asktell.problem.problem import Problem

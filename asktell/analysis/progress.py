@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell._arrays import Floats, Ints
 from asktell.analysis.indicators import Volume, hypervolume
-from asktell.engine.tables import Table, minimised, show
+from asktell.ledger.tables import Table, minimised, show
 from asktell.operators.distances import scaled, spans
 from asktell.operators.sorting import nondominated
 

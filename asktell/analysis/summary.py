@@ -9,9 +9,9 @@ import numpy as np
 
 from asktell import checks
 from asktell.analysis.progress import recent_gain
-from asktell.engine import fronts
-from asktell.engine.ledger import FAILED, OK, STATUSES, lacking
-from asktell.engine.tables import Row, Table, minimised
+from asktell.ledger import fronts
+from asktell.ledger.rows import FAILED, OK, STATUSES, lacking
+from asktell.ledger.tables import Row, Table, minimised
 
 _MEASUREMENT = re.compile(
     r"((?:exit status|signal|step|code|error) -?\d+)|(?<![\w.])[-+]?\d[\w.:+-]*"
@@ -51,7 +51,7 @@ def baseline_row(history: Table) -> Row | None:
     space, baseline = history.schema.space, history.problem.baseline
     if not baseline:
         return None
-    same = np.isclose(space.settled(history.rows.X), space.design(baseline), rtol=1e-11, atol=0)
+    same = np.isclose(space.canonical(history.rows.X), space.design(baseline), rtol=1e-11, atol=0)
     found = np.flatnonzero(same.all(axis=1) & np.isfinite(history.F).all(axis=1))
     return history[int(found[0])] if len(found) else None
 

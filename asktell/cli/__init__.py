@@ -9,7 +9,7 @@ import sys
 import typer
 
 from asktell._version import __version__
-from asktell.cli import bench, changes, exchange, explaining, inspection, simulate
+from asktell.cli import bench, changes, check, exchange, explaining, inspection, simulate
 from asktell.cli.printing import say
 from asktell.errors import AskTellError, SimulationError, StorageError
 
@@ -21,7 +21,7 @@ app = typer.Typer(
 )
 for _command in (
     simulate.init,
-    simulate.check,
+    check.check,
     simulate.run,
     exchange.ask,
     exchange.tell,

@@ -19,8 +19,8 @@ def revise(
     dry_run: DryRun = False,
 ) -> None:
     """Make the study take the file's changed problem and settings. Every row is kept."""
-    from asktell.project.cells import read_assignments
     from asktell.project.config import read_config
+    from asktell.sheets.cells import read_assignments
     from asktell.storage.study import revising
 
     config = read_config(file)
@@ -50,7 +50,7 @@ def reread(file: File, dry_run: DryRun = False) -> None:
     """Read all kept folders again with today's outputs and checks. It simulates nothing."""
     from asktell.execution.rereading import Rereading
     from asktell.project.config import read_config
-    from asktell.project.configured import from_config
+    from asktell.project.simulator_table import from_config
     from asktell.storage.study import sole_runner
 
     config = read_config(file)
@@ -67,7 +67,7 @@ def reread(file: File, dry_run: DryRun = False) -> None:
 
 def log(file: Source, json: Json = False) -> None:
     """Print what was changed, when, and from what. --json gives the replaced values in full."""
-    from asktell.engine.log import log_columns
+    from asktell.ledger.log import log_columns
     from asktell.project.sources import look_at
 
     changes = look_at(file, say).changes

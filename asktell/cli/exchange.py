@@ -13,8 +13,8 @@ from asktell.errors import AskTellError, InputError
 from asktell.formats.files import read_bytes, read_stream
 
 if TYPE_CHECKING:
-    from asktell.project.imports import Receipt
-    from asktell.project.uploads import Upload
+    from asktell.sheets.importing import Receipt
+    from asktell.sheets.opening import Upload
     from asktell.storage.study import Study
 
 
@@ -28,7 +28,7 @@ def ask(
     output: Output = None,
 ) -> None:
     """Print candidates as CSV. Makes the study on first use."""
-    from asktell.engine.tables import columns_of
+    from asktell.ledger.tables import columns_of
     from asktell.project.config import read_config
 
     if output:
@@ -53,7 +53,7 @@ def ask(
 
 
 def _refuse_to_lose_results(study: "Study", path: Path) -> None:
-    from asktell.project.imports import untold_ids
+    from asktell.sheets.importing import untold_ids
 
     if ids := untold_ids(study, _upload(str(path), None, None, None)):
         raise InputError(
@@ -74,7 +74,7 @@ def tell(
 ) -> None:
     """Record results, from a file with the column id and one for each result."""
     from asktell.project.config import read_config
-    from asktell.project.imports import tell_file
+    from asktell.sheets.importing import tell_file
 
     study = read_config(file).stored(say)
     upload = _upload(results, encoding, decimal, sheet)
@@ -93,7 +93,7 @@ def add(
 ) -> None:
     """Warm start from known designs. Those without results are handed out next."""
     from asktell.project.config import read_config
-    from asktell.project.imports import add_file
+    from asktell.sheets.importing import add_file
 
     config, upload = read_config(file), _upload(results, encoding, decimal, sheet)
     study = config.start(say)
@@ -127,7 +127,7 @@ def cancel(file: File, ids: Ids) -> None:
 
 
 def _upload(name: str, encoding: str | None, decimal: str | None, sheet: str | None) -> "Upload":
-    from asktell.project.uploads import Upload
+    from asktell.sheets.opening import Upload
 
     if name == "-":
         data = read_stream(sys.stdin.buffer, "standard input", limits.TABLE_BYTES)

@@ -9,7 +9,7 @@ from asktell.cli.printing import print_columns, print_json, print_text, say, wra
 from asktell.errors import InputError
 
 if TYPE_CHECKING:
-    from asktell.engine.tables import Table
+    from asktell.ledger.tables import Table
 
 _SHOWN_VARIABLES = 20
 
@@ -58,7 +58,7 @@ def predict(
     import numpy as np
 
     from asktell.analysis.modelling import TRUSTED, fit
-    from asktell.engine.tables import show, with_unit
+    from asktell.ledger.tables import show, with_unit
     from asktell.project.sources import look_at
 
     history = look_at(file, say).history
@@ -84,7 +84,7 @@ def predict(
 
 def _design(history: "Table", given: list[str]) -> dict[str, Any]:
     from asktell.analysis.picking import pick
-    from asktell.project.cells import read_assignments
+    from asktell.sheets.cells import read_assignments
 
     space = history.schema.space
     params = read_assignments(given, history.problem)

@@ -14,7 +14,7 @@ from asktell.errors import InputError, brief
 from asktell.formats.numbers import parse_number
 
 if TYPE_CHECKING:
-    from asktell.engine.tables import Table
+    from asktell.ledger.tables import Table
     from asktell.storage.study import Run
 
 
@@ -68,7 +68,7 @@ def status(file: Source, json: Json = False) -> None:
 
 def _status_lines(facts: dict[str, Any]) -> list[str]:
     from asktell.analysis.progress import in_words
-    from asktell.engine.tables import show
+    from asktell.ledger.tables import show
 
     counts = ", ".join(f"{facts[key]} {key}" for key in ("ok", "failed", "pending", "cancelled"))
     lines = [
@@ -107,8 +107,8 @@ def _status_lines(facts: dict[str, Any]) -> list[str]:
 
 
 def _jobs_in_words(jobs: dict[str, Any]) -> str:
-    from asktell.engine.tables import show
     from asktell.execution.outcomes import Activity
+    from asktell.ledger.tables import show
 
     if "unknown" in jobs:
         return f"{jobs['unknown']} unknown, as Slurm does not answer: {show(jobs['why'])}"
@@ -118,7 +118,7 @@ def _jobs_in_words(jobs: dict[str, Any]) -> str:
 
 def _against(value: Any, base: Any) -> str:
     from asktell.analysis.summary import change
-    from asktell.engine.tables import show
+    from asktell.ledger.tables import show
 
     if value == base:
         return "as the baseline"
@@ -159,7 +159,7 @@ def pick(file: Source, weight: Weights = None, limit: Limits = None, json: Json 
     """Print one design: by weights, within limits, or else the knee of the front."""
     from asktell.analysis import picking
     from asktell.analysis.summary import baseline_row, change
-    from asktell.engine.tables import show
+    from asktell.ledger.tables import show
 
     history = _look(file).history
     row = picking.pick(history, weights=_weights(weight), limits=limit or ())

@@ -16,7 +16,7 @@ from asktell.formats.csv_writing import csv_text
 from asktell.formats.files import as_path, draft_of
 
 if TYPE_CHECKING:
-    from asktell.engine.tables import Batch, Table
+    from asktell.ledger.tables import Batch, Table
 
 _WIDTH, _LONGEST_CELL = 100, 60
 
@@ -63,7 +63,7 @@ def print_rows(columns: Mapping[str, Sequence[Any]], *, as_json: bool, aligned: 
 
 def print_columns(columns: list[list[Any]]) -> None:
     """Aligned. What does not fit the width follows below, again with the first column."""
-    from asktell.engine.tables import align, show
+    from asktell.ledger.tables import align, show
 
     cells = [[_cut(show(value)) for value in column] for column in columns]
     widths = [max(map(len, column)) for column in cells]
@@ -92,7 +92,7 @@ def wrapped(text: str, indent: str = "") -> str:
 
 def print_table(table: "Table", *, as_json: bool) -> None:
     """On a terminal it is aligned, with its units and without folders; piped, it is CSV."""
-    from asktell.engine.tables import columns_of, titled
+    from asktell.ledger.tables import columns_of, titled
 
     columns, aligned = columns_of(table), sys.stdout.isatty() and not as_json
     if aligned:
@@ -108,7 +108,7 @@ def check_output(path: Path, *, as_json: bool) -> None:
     if path.suffix.lower() not in (".xlsx", ".csv"):
         raise InputError(f"{path} should end in .xlsx or .csv.")
     if path.suffix.lower() == ".xlsx":
-        from asktell.formats.workbooks import require_openpyxl
+        from asktell.formats.xlsx_writing import require_openpyxl
 
         require_openpyxl()
     try:

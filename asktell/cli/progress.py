@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import Self
 
 from asktell.cli.printing import duration, say
-from asktell.engine import fronts
 from asktell.engine.calls import engine_of
-from asktell.engine.ledger import FAILED, OK
-from asktell.engine.tables import Table, minimised, show
 from asktell.execution.outcomes import Activity
+from asktell.ledger import fronts
+from asktell.ledger.rows import FAILED, OK
+from asktell.ledger.tables import Table, minimised, show
 from asktell.storage.study import Study
 
 _SHOWN = 4

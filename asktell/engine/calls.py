@@ -8,16 +8,17 @@ from numpy.typing import ArrayLike
 
 from asktell import checks
 from asktell._arrays import Ints
-from asktell.engine import answers, corrections, echoes, fronts, snapshot, warm_start
+from asktell.engine import snapshot, warm_start
 from asktell.engine.counters import Phase
-from asktell.engine.filters import Limits
 from asktell.engine.hooks import S
-from asktell.engine.ledger import OK, PENDING
-from asktell.engine.log import Change
 from asktell.engine.machine import Engine
-from asktell.engine.tables import Batch, Table
 from asktell.errors import InputError, brief
 from asktell.formats.files import PathLike, write_atomically
+from asktell.ledger import answers, consistency, corrections, fronts
+from asktell.ledger.filters import Limits
+from asktell.ledger.log import Change
+from asktell.ledger.rows import OK, PENDING
+from asktell.ledger.tables import Batch, Table
 
 Ids: TypeAlias = int | np.integer[Any] | Iterable[int] | Ints
 Dicts: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -68,7 +69,7 @@ class Calls(Generic[S]):
         engine = self.__engine__()
         with engine.transaction(write=True):
             old = engine.take(_in_order(ids))
-            results = echoes.checked(old, results, G, engine.schema)
+            results = consistency.checked(old, results, G, engine.schema)
             engine.record(*answers.ended(old, results, G, engine.schema))
         engine.advance()
 
@@ -164,7 +165,7 @@ class Calls(Generic[S]):
         engine = self.__engine__()
         with engine.transaction(write=True):
             old = engine.take(_in_order(ids))
-            results = echoes.checked(old, results, G, engine.schema)
+            results = consistency.checked(old, results, G, engine.schema)
             engine.replace("correct", old, corrections.corrected(old, results, G, engine.schema))
         engine.advance()
 

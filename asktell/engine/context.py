@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints, Rng
-from asktell.engine.ledger import FAILED, OK, PENDING, Rows
+from asktell.ledger.rows import FAILED, OK, PENDING, Rows
 from asktell.operators.variation import Genes
 from asktell.problem.schema import Schema
 
@@ -67,7 +67,7 @@ class Context:
         """
         schema, space = self._schema, self._schema.space
         rows = self._read(np.empty(0, dtype=np.int64) if schema.former is None else OK)
-        inside = space.inside(space.settled(rows.X))
+        inside = space.inside(space.canonical(rows.X))
         placed = np.delete(inside, [c for c in space.free if c not in space.labels], axis=1)
         rows = rows[~inside.all(axis=1) & placed.all(axis=1) & np.isfinite(rows.Y).all(axis=1)]
         U = space.to_unit(rows.X, clipped=False)

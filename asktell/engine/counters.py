@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from asktell._arrays import Floats, Ints, distinct
-from asktell.engine.ledger import ADDED, CANCELLED, FAILED, OK, PENDING, Rows
+from asktell.ledger.rows import ADDED, CANCELLED, FAILED, OK, PENDING, Rows
 
 
 class Phase(Enum):

@@ -13,8 +13,8 @@ from asktell import checks
 from asktell._arrays import Floats, Ints, Rng
 from asktell.engine.context import Context
 from asktell.engine.state import Solutions, State
-from asktell.engine.tables import Table
 from asktell.errors import InputError, brief
+from asktell.ledger.tables import Table
 from asktell.operators.lattices import affordable_size
 from asktell.operators.variation import breed
 from asktell.problem.problem import Problem

@@ -15,11 +15,17 @@ import numpy as np
 
 from asktell import limits
 from asktell._arrays import Floats, Ints
-from asktell.engine import answers, corrections, warm_start
+from asktell.engine import warm_start
 from asktell.engine.context import Context
 from asktell.engine.counters import Counters, Phase, Queue
 from asktell.engine.hooks import Algorithm
-from asktell.engine.ledger import (
+from asktell.engine.search import Search, check_state, generation_size
+from asktell.engine.state import Solutions, State
+from asktell.errors import FormatError, InputError
+from asktell.formats.extras import unpack_extras
+from asktell.formats.records import freeze
+from asktell.ledger import answers, corrections
+from asktell.ledger.rows import (
     CANCELLED,
     ENQUEUED,
     FAILED,
@@ -30,12 +36,7 @@ from asktell.engine.ledger import (
     Rows,
     live_keys,
 )
-from asktell.engine.search import Search, check_state, generation_size
-from asktell.engine.state import Solutions, State
-from asktell.engine.tables import Batch, Table
-from asktell.errors import FormatError, InputError
-from asktell.formats.extras import unpack_extras
-from asktell.formats.records import freeze
+from asktell.ledger.tables import Batch, Table
 from asktell.problem.schema import Schema
 
 _NO_LOCK = contextlib.nullcontext(True)

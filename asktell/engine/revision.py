@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from asktell._arrays import Floats
-from asktell.engine import corrections, fronts, snapshot
-from asktell.engine.conversion import convert
+from asktell.engine import snapshot
 from asktell.engine.counters import Queue
-from asktell.engine.ledger import CANCELLED, OK, PENDING, Rows
-from asktell.engine.log import Change
 from asktell.engine.machine import Engine
-from asktell.engine.tables import Table
+from asktell.ledger import corrections, fronts
+from asktell.ledger.conversion import convert
+from asktell.ledger.log import Change
+from asktell.ledger.rows import CANCELLED, OK, PENDING, Rows
+from asktell.ledger.tables import Table
 from asktell.problem.differences import changed_keys, differences
 from asktell.problem.problem import Problem
 
@@ -41,7 +42,7 @@ class Revision:
         schema, every = convert(every, old, fresh.schema.problem, fill)
         self._before, self._after = Table(old, rows), Table(schema, every[: len(rows)])
         self._fronts = fronts.front(self._before), fronts.front(self._after)
-        queued = schema.space.settled(every.X[len(rows) :])
+        queued = schema.space.canonical(every.X[len(rows) :])
         self._enqueued, self._moved = queued[schema.legal(queued)], self._moved_in()
         self._dropped = len(queued) - len(self._enqueued)
 

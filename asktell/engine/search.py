@@ -14,11 +14,11 @@ from asktell._arrays import Floats, Ints, Rng
 from asktell.engine.context import Context
 from asktell.engine.counters import Counters
 from asktell.engine.hooks import Algorithm, hook
-from asktell.engine.ledger import FAILED, OK, SEARCH, Rows
 from asktell.engine.novelty import Known, new_designs
 from asktell.engine.state import Solutions, State
 from asktell.errors import FormatError, InputError
 from asktell.formats import records
+from asktell.ledger.rows import FAILED, OK, SEARCH, Rows
 from asktell.operators.variation import snap
 from asktell.problem.criteria import learn_scales, violation
 from asktell.problem.schema import Schema

@@ -10,15 +10,15 @@ from typing import Annotated, Any
 import numpy as np
 
 from asktell._arrays import Floats, Ints
-from asktell.engine.answers import pack_extras
 from asktell.engine.counters import Counters, Queue
-from asktell.engine.ledger import ADDED, FAILED, OK, ORIGINS, PENDING, STATUSES, Rows
-from asktell.engine.log import from_entry, to_entry
 from asktell.engine.machine import Engine
 from asktell.engine.search import check_state
 from asktell.errors import FormatError, InputError
 from asktell.formats import envelope, records
 from asktell.formats.extras import unpack_extras
+from asktell.ledger.answers import pack_extras
+from asktell.ledger.log import from_entry, to_entry
+from asktell.ledger.rows import ADDED, FAILED, OK, ORIGINS, PENDING, STATUSES, Rows
 from asktell.problem.problem import describe
 from asktell.problem.schema import Schema
 from asktell.problem.variables import as_label

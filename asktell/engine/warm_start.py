@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from asktell._arrays import Floats
-from asktell.engine import answers, echoes
-from asktell.engine.ledger import ADDED, FAILED, OK, PENDING, Ledger, Rows, lacking, live_keys
 from asktell.errors import InputError
+from asktell.ledger import answers, consistency
+from asktell.ledger.rows import ADDED, FAILED, OK, PENDING, Ledger, Rows, lacking, live_keys
 from asktell.problem.schema import Schema
 from asktell.problem.space import Space
 
@@ -33,7 +33,7 @@ def read_designs(params: Any, space: Space) -> Floats:
 def read_additions(params: Any, results: Any, schema: Schema) -> Rows:
     """Rows for designs and their results, numbered from 1."""
     given = Rows.blank(1, read_designs(params, schema.space), len(schema.criteria.names))
-    results = echoes.checked(given, results, None, schema, "design")
+    results = consistency.checked(given, results, None, schema, "design")
     answers.fill_results(given, results, None, schema.criteria, "design")
     given.origin[:] = ADDED
     return given

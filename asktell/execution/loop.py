@@ -14,17 +14,17 @@ from typing import Any
 
 from asktell import checks
 from asktell.analysis.progress import recent_gain
-from asktell.engine import answers, corrections
 from asktell.engine.calls import engine_of
-from asktell.engine.ledger import FAILED
-from asktell.engine.tables import Batch, Table
 from asktell.errors import InputError, brief
 from asktell.execution.backends import Evaluate, backend_for
+from asktell.execution.failure_limit import Streak
 from asktell.execution.interrupts import Interrupts
 from asktell.execution.outcomes import Activity, Backend, Failure, Outcome, Unanswered, checked
 from asktell.execution.slurm.backend import Slurm
 from asktell.execution.slurm.commands import Settings
-from asktell.execution.streaks import Streak
+from asktell.ledger import answers, corrections
+from asktell.ledger.rows import FAILED
+from asktell.ledger.tables import Batch, Table
 from asktell.simulation.simulator import Simulator
 from asktell.simulation.tickets import Answer, Ticket
 from asktell.storage.study import Run, Study, sole_runner

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, TypeAlias
 
-from asktell.engine import answers
-from asktell.engine.statuses import status_of
 from asktell.errors import InputError, SimulationError, brief
+from asktell.ledger import answers
+from asktell.ledger.statuses import status_of
 from asktell.simulation.tickets import Answer, DesignFailure, Ticket
 from asktell.storage.study import Run
 

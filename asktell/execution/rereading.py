@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from asktell import checks
-from asktell.engine import answers, corrections
 from asktell.engine.calls import engine_of
-from asktell.engine.ledger import ADDED, FAILED, OK, Rows
-from asktell.engine.tables import Row, Table
 from asktell.errors import InputError
 from asktell.execution.outcomes import keepable
+from asktell.ledger import answers, corrections
+from asktell.ledger.rows import ADDED, FAILED, OK, Rows
+from asktell.ledger.tables import Row, Table
 from asktell.simulation.attempt import Attempt
 from asktell.simulation.runner import Runner
 from asktell.storage.study import Run

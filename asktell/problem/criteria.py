@@ -3,7 +3,7 @@
 import contextlib
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -35,7 +35,9 @@ class Criteria:
         constraints: Mapping[str, str],
         formulas: Formulas,
         space: Space,
+        declared: Collection[str] = (),
     ) -> None:
+        """A name among the `declared` results is told, even if it looks like an expression."""
         self.formulas, self._space, self.n_obj = formulas, space, len(objectives)
         used = formulas.inputs(formulas.named) - space.column.keys()
         self.names = list(dict.fromkeys([*objectives, *constraints, *sorted(used)]))
@@ -46,7 +48,8 @@ class Criteria:
         self.computed: dict[int, Formula] = {}
         """The columns that nobody tells."""
         for column, name in enumerate(self.names):
-            if formula := self._formula_for(name, name in constraints and name not in objectives):
+            may_be_expression = name in constraints and name not in (*objectives, *declared)
+            if formula := self._formula_for(name, may_be_expression):
                 self.computed[column] = formula
         for column in self.computed:
             if (name := self.names[column]) in used:
@@ -123,7 +126,7 @@ class Criteria:
         return self.formulas.types(dict.fromkeys(self.told, float) | variables)
 
     def _values(self, X: Floats, Y: Floats, faults: Faults | None) -> Values:
-        values = self._space.values(self._space.settled(X), self._space.names)
+        values = self._space.values(self._space.canonical(X), self._space.names)
         told = Y[:, self.told_columns]
         values |= dict(zip(self.told, np.where(np.isfinite(told), told, np.nan).T, strict=True))
         self.formulas.fill(self._all, values, len(X), faults)

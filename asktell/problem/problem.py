@@ -206,7 +206,7 @@ def interpret(
 ) -> tuple[Space, Criteria, Region]:
     formulas = Formulas(problem.formulas, _inputs(problem))
     space = Space(problem.variables, formulas, former)
-    criteria = Criteria(problem.objectives, problem.constraints, formulas, space)
+    criteria = Criteria(problem.objectives, problem.constraints, formulas, space, problem.results)
     stated = [f"{name} {limit.strip()}" for name, limit in problem.constraints.items()]
     return space, criteria, Region(space, criteria, stated)
 

@@ -30,11 +30,11 @@ class Schema:
         """Which rows' designs are within the bounds, on the steps and among the choices."""
         if self.former is None:
             return np.ones(len(X), dtype=bool)
-        return np.asarray(self.space.inside(self.space.settled(X)).all(axis=1))
+        return np.asarray(self.space.inside(self.space.canonical(X)).all(axis=1))
 
     def legal(self, X: Floats) -> Bools:
         """Which rows' designs are inside, and meet the rules."""
-        return self.inside(X) & self.region.rules.allow(self.space.settled(X))
+        return self.inside(X) & self.region.rules.allow(self.space.canonical(X))
 
     def usable(self, X: Floats, Y: Floats) -> Bools:
         """Which ok rows are inside, and have all results."""
@@ -51,7 +51,7 @@ class Schema:
         found: dict[int, str] = {}
         if self.former is None and not self.region.rules:
             return found
-        X = self.space.settled(X)
+        X = self.space.canonical(X)
         lacking, outside = ok[:, None] & np.isnan(Y), ~self.space.inside(X)
         told = np.isin(range(Y.shape[1]), self.criteria.told_columns)
         lacking &= told | ~(lacking & told).any(axis=1, keepdims=True)  # the cause, not its effects

@@ -15,7 +15,7 @@ from asktell.errors import InputError, brief, suggest
 from asktell.operators.variation import Genes
 from asktell.problem.formulas import Formula, Formulas, Values, in_order, is_true
 from asktell.problem.keys import Keys
-from asktell.problem.variables import Choice, Integer, Label, Variable
+from asktell.problem.variables import Choice, Integer, Label, Variable, axis_of
 
 _GRID = 2.0**40
 """Real values closer than 1/_GRID of their range are one design, whatever rounding did. Where
@@ -47,7 +47,7 @@ class Space:
         self._label_values = {c: _as_values(labels) for c, labels in self.labels.items()}
         self.keys = Keys(self.names, self.labels)
 
-        axes = np.array([kind.__axis__() for kind in self.kinds], dtype=float).T
+        axes = np.array([axis_of(kind) for kind in self.kinds], dtype=float).T
         self.low, self.high, self.levels, self._first, self._step, self._scale = axes[:6]
         self.free = free = np.flatnonzero(self.low < self.high)
         self.n_free, self._discrete = len(free), self.levels[free] > 0
@@ -68,7 +68,7 @@ class Space:
         self.genes.levels.flags.writeable = self.genes.unordered.flags.writeable = False
 
     def to_unit(self, X: Floats, *, clipped: bool = True) -> Floats:
-        X = self.settled(X)
+        X = self.canonical(X)
         U = X.take(self.free, axis=1)
         if len(self._log):
             U[:, self._log] = np.log(np.maximum(U[:, self._log], 1e-320))
@@ -97,7 +97,7 @@ class Space:
             X = np.tile(self.low, (len(U), 1))
             X[:, self.free] = values
             values = X
-        return self.settled(values)
+        return self.canonical(values)
 
     def value(self, number: Any, columns: Any) -> Floats:
         """The values with these numbers, from 0, in discrete columns."""
@@ -110,7 +110,7 @@ class Space:
         U[:, self.repaired] = np.rint(U[:, self.repaired] * _REPAIRED_GRID) / _REPAIRED_GRID
         return self.keys(self.from_unit(U))
 
-    def settled(self, X: Floats) -> Floats:
+    def canonical(self, X: Floats) -> Floats:
         """`X` with each variable whose `when` is false at its `low` or its first choice."""
         if self.conditions:
             X = X.copy()

@@ -62,21 +62,6 @@ class Real:
             if self.log:
                 raise InputError("log and step do not go together. List the values as choices.")
 
-    def __axis__(self) -> Axis:
-        if self.step is None:
-            return Axis(self.low, self.high, log=self.log)
-        low, high, step = (Decimal(repr(value)) for value in (self.low, self.high, self.step))
-        count = int((high - low) / step + Decimal("1e-9"))
-        # Whole numbers over a power of ten give 0.3 as it is typed, not 0.1 + 0.2.
-        scale = 10 ** max(
-            -int(one.normalize().as_tuple().exponent) for one in (low, step, Decimal(1))
-        )
-        if max(abs(low), abs(high), 1) * scale > 2**53:
-            scale = 1
-        first, stride = float(low * scale), float(step * scale)
-        top = min((first + count * stride) / scale, self.high)
-        return Axis(self.low, top, count + 1, first, stride, scale)
-
 
 @dataclass(frozen=True)
 class Integer:
@@ -105,10 +90,6 @@ class Integer:
         _check_order(self.low, self.high)
         if self.step != 1:
             _check_step(self.step, self)
-
-    def __axis__(self) -> Axis:
-        count = (self.high - self.low) // self.step
-        return Axis(self.low, self.low + count * self.step, count + 1, self.low, self.step)
 
 
 @dataclass(frozen=True)
@@ -140,12 +121,39 @@ class Choice:
         object.__setattr__(self, "choices", labels)
         object.__setattr__(self, "ordered", checks.flag("ordered", self.ordered))
 
-    def __axis__(self) -> Axis:
-        return Axis(0, len(self.choices) - 1, len(self.choices), unordered=not self.ordered)
-
 
 Variable: TypeAlias = Real | Integer | Choice
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
+
+
+def axis_of(variable: Variable) -> Axis:
+    """The numerical encoding of a variable."""
+    if isinstance(variable, Choice):
+        return Axis(
+            0, len(variable.choices) - 1, len(variable.choices), unordered=not variable.ordered
+        )
+    if isinstance(variable, Integer):
+        count = (variable.high - variable.low) // variable.step
+        return Axis(
+            variable.low,
+            variable.low + count * variable.step,
+            count + 1,
+            variable.low,
+            variable.step,
+        )
+    if variable.step is None:
+        return Axis(variable.low, variable.high, log=variable.log)
+    low, high, step = (
+        Decimal(repr(value)) for value in (variable.low, variable.high, variable.step)
+    )
+    count = int((high - low) / step + Decimal("1e-9"))
+    # Whole numbers over a power of ten give 0.3 as it is typed, not 0.1 + 0.2.
+    scale = 10 ** max(-int(one.normalize().as_tuple().exponent) for one in (low, step, Decimal(1)))
+    if max(abs(low), abs(high), 1) * scale > 2**53:
+        scale = 1
+    first, stride = float(low * scale), float(step * scale)
+    top = min((first + count * stride) / scale, variable.high)
+    return Axis(variable.low, top, count + 1, first, stride, scale)
 
 
 def _check_order(low: float, high: float) -> None:

@@ -1,1 +1,1 @@
-"""The TOML file and users' sheets: from them to a study and a simulator."""
+"""Reading a study's TOML file, and making the study and the simulator that it describes."""

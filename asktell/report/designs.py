@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell import checks
-from asktell.engine import fronts
-from asktell.engine.filters import meeting
-from asktell.engine.tables import Table, columns_of, titled
+from asktell.ledger import fronts
+from asktell.ledger.filters import meeting
+from asktell.ledger.tables import Table, columns_of, titled
 from asktell.report.figures import thin
 
 _MOST_VALUES = 4_000_000

@@ -9,11 +9,11 @@ import plotly.graph_objects as go
 from asktell._arrays import Floats
 from asktell.analysis.picking import HasHistory, table_of
 from asktell.analysis.progress import Frame
-from asktell.engine import fronts
 from asktell.engine.calls import engine_of
-from asktell.engine.ledger import FAILED, OK
-from asktell.engine.tables import Row, Table, minimised, show, with_unit
 from asktell.errors import InputError
+from asktell.ledger import fronts
+from asktell.ledger.rows import FAILED, OK
+from asktell.ledger.tables import Row, Table, minimised, show, with_unit
 from asktell.operators.distances import scaled, spans
 from asktell.problem.variables import Choice, Real
 from asktell.storage.study import Run

@@ -15,13 +15,13 @@ from asktell.analysis.advice import advice
 from asktell.analysis.modelling import TRUSTED, by_importance, fit
 from asktell.analysis.progress import in_words
 from asktell.analysis.summary import summarize
-from asktell.engine import fronts
 from asktell.engine.calls import engine_of
-from asktell.engine.filters import Limits, each_limit
-from asktell.engine.log import log_columns
-from asktell.engine.tables import Table, columns_of, show, titled
 from asktell.errors import InputError
 from asktell.formats.files import PathLike, write_atomically
+from asktell.ledger import fronts
+from asktell.ledger.filters import Limits, each_limit
+from asktell.ledger.log import log_columns
+from asktell.ledger.tables import Table, columns_of, show, titled
 from asktell.operators.distances import FAR
 from asktell.problem.variables import Choice, Real, Variable
 from asktell.report.designs import embedded_rows, pack_designs

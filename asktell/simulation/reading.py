@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from asktell import checks
-from asktell.engine.statuses import stated, status_of
 from asktell.errors import InputError, SimulationError, brief, suggest
+from asktell.ledger.statuses import stated, status_of
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
 from asktell.simulation.attempt import Attempt, Record
+from asktell.simulation.diagnosis import Verdict, judge, streams, telling_line
 from asktell.simulation.outputs import Output, json_number, read_json, read_text
 from asktell.simulation.scanning import Source, Unreadable, matching_files
 from asktell.simulation.steps import Step
-from asktell.simulation.verdicts import Verdict, judge, streams, telling_line
 
 RESULTS = "results.json"
 

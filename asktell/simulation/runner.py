@@ -16,12 +16,12 @@ from asktell.errors import SimulationError, StorageError
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
+from asktell.simulation.diagnosis import Verdict, doubt, outage, streams
 from asktell.simulation.inputs import PARAMS, Inputs
 from asktell.simulation.reading import Reader, Reading, stamp
 from asktell.simulation.scanning import STDERR, STDOUT, matching_files
 from asktell.simulation.supervisor import JOB, KILLED, POLL
 from asktell.simulation.tickets import Answer, DesignFailure, NotStarted, Outage, Stopped, Ticket
-from asktell.simulation.verdicts import Verdict, doubt, outage, streams
 
 TRIAL = 0
 """What stands for the id in the folders of `asktell check`."""

@@ -19,8 +19,8 @@ from typing import IO, Any
 
 from asktell.errors import SimulationError
 from asktell.formats import system
+from asktell.simulation.diagnosis import judge
 from asktell.simulation.scanning import STDERR, STDOUT, matching_files
-from asktell.simulation.verdicts import judge
 
 JOB, LOCK, STOP, EXIT = ".job.json", ".lock", ".stop", ".exit.json"
 POLL = 0.1

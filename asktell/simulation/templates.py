@@ -10,7 +10,7 @@ from asktell.errors import InputError, SimulationError, brief
 from asktell.formats.text import wide_encoding
 from asktell.problem.formulas import Faults, Formula, Formulas, Values, to_python
 from asktell.problem.problem import Problem
-from asktell.problem.variables import Choice, Variable, value_type
+from asktell.problem.variables import Choice, Variable, axis_of, value_type
 
 _PLACEHOLDER = re.compile(r"\{\{(?!\{)([^{}\r\n]{0,1000})(\}{0,2})")
 _WITH_FORMAT = re.compile(r"""(.*):([^:`'"]*)""")
@@ -125,7 +125,7 @@ def _checked(text: str, spec: str, scope: Scope) -> Formula:
         written = {format(sample, spec) for sample in samples}
     except ValueError as error:
         raise InputError(f"the format {brief(spec)} does not suit {text}: {error}.") from None
-    is_discrete = variable and variable.__axis__().levels
+    is_discrete = variable and axis_of(variable).levels
     if len(written) < (len(samples) if is_discrete else min(len(samples), _FEWEST_VALUES)):
         raise InputError(
             f"the format {brief(spec)} rounds {text}, so that different designs would give the "
@@ -138,7 +138,7 @@ def _samples(variable: Variable) -> list[Any]:
     """Different values: of a discrete variable neighbours, at both ends."""
     if isinstance(variable, Choice):
         return list(variable.choices)
-    axis = variable.__axis__()
+    axis = axis_of(variable)
     if not axis.levels:
         spaced = np.geomspace if axis.log else np.linspace
         return list(set(spaced(axis.low, axis.high, 4 * _FEWEST_VALUES).tolist()))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from asktell.errors import SimulationError
 from asktell.simulation.attempt import Attempt
-from asktell.simulation.verdicts import Verdict
+from asktell.simulation.diagnosis import Verdict
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import os
 from pathlib import Path, PurePath
 
-from asktell.engine.answers import pack_extras
-from asktell.engine.ledger import ADDED, Rows
 from asktell.formats.extras import unpack_extras
+from asktell.ledger.answers import pack_extras
+from asktell.ledger.rows import ADDED, Rows
 
 
 def relocate(rows: Rows, home: str | None, here: Path) -> None:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from asktell._arrays import Ints
-from asktell.engine.ledger import ORIGINS, STATUSES, Rows
-from asktell.engine.log import Change, from_entry, to_entry
 from asktell.engine.snapshot import check_rows
 from asktell.errors import FormatError, InputError
+from asktell.ledger.log import Change, from_entry, to_entry
+from asktell.ledger.rows import ORIGINS, STATUSES, Rows
 from asktell.problem.schema import Schema
 from asktell.storage.database import Database
 

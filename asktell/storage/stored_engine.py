@@ -13,12 +13,12 @@ from typing import IO, Any
 from asktell.checks import storable
 from asktell.engine import snapshot
 from asktell.engine.calls import engine_of
-from asktell.engine.ledger import Rows
 from asktell.engine.machine import Engine
 from asktell.errors import FormatError
 from asktell.formats import envelope
 from asktell.formats.records import to_plain
 from asktell.formats.system import try_lock
+from asktell.ledger.rows import Rows
 from asktell.storage.checkpoints import from_setup
 from asktell.storage.database import APPLICATION_ID, Database
 from asktell.storage.folders import relocate

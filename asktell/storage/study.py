@@ -10,10 +10,10 @@ from asktell.algorithms.registry import build
 from asktell.engine.calls import Calls, engine_of
 from asktell.engine.optimizer import Optimizer
 from asktell.engine.revision import Revision, settings_for
-from asktell.engine.tables import Table
 from asktell.errors import InputError, StorageError, brief
 from asktell.formats.files import PathLike, as_path, draft_of
 from asktell.formats.system import sync_folder, try_lock
+from asktell.ledger.tables import Table
 from asktell.problem.problem import Problem
 from asktell.storage.checkpoints import from_bytes
 from asktell.storage.database import Database

@@ -4,7 +4,7 @@ import pytest
 from sheets import DESIGNS, RESULTS, add, cover, statuses, tell, told
 
 from asktell import AskTellError, Problem, pick
-from asktell.formats.headers import same_unit
+from asktell.sheets.headers import same_unit
 
 HEAD, BODY = "id,mass,stiffness,stress", "1,12.5,300,650\n2,13,310,640\n"
 OPTUNA = """\

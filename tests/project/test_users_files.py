@@ -8,7 +8,7 @@ from shell import PROBLEM
 
 from asktell import AskTellError
 from asktell.project.config import read_config
-from asktell.project.imports import Upload, add_file, tell_file
+from asktell.sheets.importing import Upload, add_file, tell_file
 
 TOML = PROBLEM.format(budget=12)
 DESIGNS = [(1.2345678901234, 3, "007"), (2.5, 4, "Stahl grün"), (3.75, 5, "=1+1")]

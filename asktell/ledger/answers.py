@@ -14,10 +14,10 @@ import numpy as np
 
 from asktell import checks, limits
 from asktell._arrays import Floats, Ints
-from asktell.engine.ledger import FAILED, OK, PENDING, Rows, lacking
-from asktell.engine.statuses import STATUS_KEYS, status_of
 from asktell.errors import InputError, brief, suggest
 from asktell.formats.extras import unpack_extras, valid_json
+from asktell.ledger.rows import FAILED, OK, PENDING, Rows, lacking
+from asktell.ledger.statuses import STATUS_KEYS, status_of
 from asktell.problem.criteria import Criteria
 from asktell.problem.schema import Schema
 

@@ -1,27 +1,22 @@
-"""Excel workbooks, to and from rows of plain values."""
+"""Reading an Excel workbook into rows of plain values."""
 
-import contextlib
 import datetime
 import io
 import itertools
-import json
-import math
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from asktell import limits
-from asktell.errors import AskTellError, FormatError, InputError, missing_extra
+from asktell.errors import AskTellError, FormatError
+from asktell.formats.xlsx_writing import MAX_ROWS, require_openpyxl
 
-_ROWS, _COLUMNS, _CHARACTERS = 2**20, 2**14, 2**15 - 1
-"""What Excel holds in a sheet, and in a cell."""
 _PARTS, _CELLS = 10_000, 20_000_000
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _STALE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 """Set by libraries that cannot compute formulas. Some of them store 0 for each."""
-_UNWRITABLE = re.compile(r"[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _ESCAPED = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
 
 
@@ -46,14 +41,6 @@ class Worksheet(NamedTuple):
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
-
-
-def require_openpyxl() -> Any:
-    try:
-        import openpyxl
-    except ImportError:
-        raise missing_extra("excel", "A workbook") from None
-    return openpyxl
 
 
 def read_workbook(data: bytes, source: str) -> list[Worksheet]:
@@ -114,7 +101,7 @@ def _worksheets(data: bytes, formulas: bool, stale: bool, source: str) -> Iterat
         rows = []
         pairs = itertools.zip_longest(worksheet, typed, fillvalue=())
         for number, (cells, sources) in enumerate(pairs, 1):
-            if (room := room - len(cells) - 1) < 0 or number > _ROWS:
+            if (room := room - len(cells) - 1) < 0 or number > MAX_ROWS:
                 raise FormatError(f"{source} is past the limit of {_CELLS:,} cells.")
             values = list(map(_value, cells))
             for place, cell in enumerate(sources):
@@ -142,43 +129,3 @@ def _value(cell: Any) -> Any:
     shown = cell.number_format or ""
     is_share = "%" in shown and "%" in re.sub(r'"[^"]*"|\\.', "", shown)
     return Percentage(number) if is_share else value
-
-
-def workbook_bytes(columns: Mapping[str, Sequence[Any]]) -> bytes:
-    """A workbook of one sheet. Text is never a formula, and numbers have all their digits."""
-    book = require_openpyxl().Workbook(write_only=True)
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.utils import get_column_letter
-
-    if len(columns) > _COLUMNS or any(len(values) >= _ROWS for values in columns.values()):
-        raise InputError(f"a sheet holds {_ROWS:,} rows of {_COLUMNS:,} columns. Write CSV.")
-    stored = [[_stored(v, name) for v in (name, *values)] for name, values in columns.items()]
-    worksheet = book.create_sheet("asktell")
-    worksheet.freeze_panes = "A2"
-    for number, name in enumerate(columns, 1):
-        worksheet.column_dimensions[get_column_letter(number)].width = min(len(name), 40) + 10
-    for row in zip(*stored, strict=True):
-        cells = [WriteOnlyCell(worksheet, value) for value, _ in row]
-        for cell, (value, kind) in zip(cells, row, strict=True):
-            cell.data_type = kind
-            if value and kind == "s":
-                cell.number_format = "@"  # so that it stays text when the cell is edited
-        worksheet.append(cells)
-    with contextlib.closing(io.BytesIO()) as stream:
-        book.save(stream)
-        return stream.getvalue()
-
-
-def _stored(value: Any, column: str) -> tuple[Any, str]:
-    """A cell's content and type. A number goes as its repr, where openpyxl would keep 16 digits."""
-    if value is None or isinstance(value, bool):
-        return value, "n" if value is None else "b"
-    if isinstance(value, float):
-        return repr(float(value)), "n" if math.isfinite(value) else "s"
-    if isinstance(value, int):
-        return repr(value), "n" if abs(value) <= 2**53 else "s"
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-    text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
-    if len(text) > _CHARACTERS:
-        raise InputError(f"{column} has text past a cell's {_CHARACTERS:,} characters. Write CSV.")
-    return text, "s"

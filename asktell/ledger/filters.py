@@ -7,10 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from asktell._arrays import Bools
-from asktell.engine.tables import Table, columns_of
 from asktell.errors import InputError, brief, suggest
 from asktell.formats.numbers import parse_number
 from asktell.formats.text import fold
+from asktell.ledger.tables import Table, columns_of
 from asktell.problem.criteria import parse_limit
 from asktell.problem.variables import Choice
 

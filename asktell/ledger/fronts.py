@@ -3,9 +3,9 @@
 import numpy as np
 
 from asktell import checks
-from asktell.engine.filters import Limits, each_limit, meeting
-from asktell.engine.ledger import OK
-from asktell.engine.tables import Table, minimised
+from asktell.ledger.filters import Limits, each_limit, meeting
+from asktell.ledger.rows import OK
+from asktell.ledger.tables import Table, minimised
 from asktell.operators.sorting import nondominated
 from asktell.operators.subsets import representatives
 from asktell.problem.criteria import learn_scales, violation
@@ -15,7 +15,7 @@ def by_design(table: Table) -> Table:
     """The rows that are ok and legal. Replicates become one: the first, with the mean results."""
     schema, rows = table.schema, table.rows
     rows = rows[(rows.status == OK) & schema.usable(rows.X, rows.Y)]
-    keys = schema.space.keys(schema.space.settled(rows.X))
+    keys = schema.space.keys(schema.space.canonical(rows.X))
     _, first, design, counts = np.unique(keys, True, True, True)
     if len(first) < len(rows):
         # Added to the first, so that a result that never differs stays exactly what it is.

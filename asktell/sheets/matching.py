@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from asktell import checks
-from asktell.engine.echoes import COARSEST, scale_of
-from asktell.engine.tables import Row, Table
 from asktell.errors import FormatError, InputError
-from asktell.formats.sheets import Sheet
+from asktell.ledger.consistency import COARSEST, scale_of
+from asktell.ledger.tables import Row, Table
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice
-from asktell.project.cells import check_variables
+from asktell.sheets.cells import check_variables
+from asktell.sheets.sheet import Sheet
 
 
 def telling_variables(space: Space) -> list[str]:

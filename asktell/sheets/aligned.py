@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from asktell.errors import FormatError
-from asktell.formats.grids import is_number
-from asktell.formats.sheets import Sheet
+from asktell.sheets.grids import is_number
+from asktell.sheets.sheet import Sheet
 
 _WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|\S+')
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from asktell.errors import FormatError, InputError, brief, suggest
 from asktell.formats import numbers
-from asktell.formats.headers import Layout, same_unit, split_unit
-from asktell.formats.sheets import Sheet
 from asktell.formats.text import fold
-from asktell.formats.workbooks import Date, Uncomputed, Worksheet, read_workbook
+from asktell.sheets.headers import Layout, same_unit, split_unit
+from asktell.sheets.sheet import Sheet
+from asktell.sheets.workbooks import Date, Uncomputed, Worksheet, read_workbook
 
 TITLE_LINES = 50
 _NO_UNIT = ("", "-", "–", "#", "unit", "units")

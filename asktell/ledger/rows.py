@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell._arrays import Bools, Floats, Ints
-from asktell.engine.log import Change, Entry, from_entry, to_entry
+from asktell.ledger.log import Change, Entry, from_entry, to_entry
 from asktell.problem.schema import Schema
 
 STATUSES = ("pending", "ok", "failed", "cancelled")

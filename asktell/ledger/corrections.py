@@ -9,12 +9,12 @@ import numpy as np
 
 from asktell._arrays import Bools
 from asktell.checks import is_number
-from asktell.engine import answers
-from asktell.engine.ledger import FAILED, OK, Ledger, Rows
-from asktell.engine.log import Change
-from asktell.engine.tables import Row, Table
 from asktell.errors import InputError, suggest
 from asktell.formats.extras import unpack_extras
+from asktell.ledger import answers
+from asktell.ledger.log import Change
+from asktell.ledger.rows import FAILED, OK, Ledger, Rows
+from asktell.ledger.tables import Row, Table
 from asktell.problem.schema import Schema
 
 

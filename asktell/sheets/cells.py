@@ -4,17 +4,17 @@ import math
 from typing import Any
 
 from asktell import checks
-from asktell.engine import answers
-from asktell.engine.echoes import is_rounded
-from asktell.engine.statuses import Status, status_of
-from asktell.engine.tables import Row
 from asktell.errors import FormatError, InputError, brief, suggest
 from asktell.formats import numbers
 from asktell.formats.csv_writing import unescape
-from asktell.formats.sheets import Sheet
 from asktell.formats.text import fold
+from asktell.ledger import answers
+from asktell.ledger.consistency import is_rounded
+from asktell.ledger.statuses import Status, status_of
+from asktell.ledger.tables import Row
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice, Label
+from asktell.sheets.sheet import Sheet
 
 
 def read_status(sheet: Sheet, cells: dict[str, Any]) -> tuple[Status, str | None]:

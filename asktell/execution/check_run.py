@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from asktell.engine import answers
-from asktell.engine.ledger import Rows
-from asktell.engine.tables import Table, show
 from asktell.errors import InputError
 from asktell.execution.outcomes import keepable
 from asktell.execution.slurm.backend import run_as_job
 from asktell.execution.slurm.commands import Settings
 from asktell.execution.slurm.job import Job
+from asktell.ledger import answers
+from asktell.ledger.rows import Rows
+from asktell.ledger.tables import Table, show
 from asktell.problem.schema import Schema
 from asktell.simulation.attempt import Attempt, Record
+from asktell.simulation.diagnosis import doubt
 from asktell.simulation.inputs import PARAMS
 from asktell.simulation.runner import TRIAL, Runner
 from asktell.simulation.tickets import Ticket
-from asktell.simulation.verdicts import doubt
 
 
 class Trial:

@@ -8,9 +8,9 @@ from typing import Any
 from asktell.errors import FormatError, brief
 from asktell.formats import numbers
 from asktell.formats.csv_writing import unescape
-from asktell.formats.headers import Layout
 from asktell.formats.text import fold
-from asktell.formats.workbooks import Date, Percentage
+from asktell.sheets.headers import Layout
+from asktell.sheets.workbooks import Date, Percentage
 
 _WHOLE = re.compile(r"0|-?[1-9][0-9]*")
 _SURELY_A_NUMBER = re.compile(

@@ -8,11 +8,11 @@ from typing import Any, Self, TypeVar, overload
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints
-from asktell.engine.ledger import OK, STATUSES, Rows
 from asktell.formats.csv_writing import csv_text
 from asktell.formats.extras import unpack_extras
 from asktell.formats.files import PathLike, write_atomically
-from asktell.formats.workbooks import workbook_bytes
+from asktell.formats.xlsx_writing import workbook_bytes
+from asktell.ledger.rows import OK, STATUSES, Rows
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from asktell.errors import FormatError, brief
-from asktell.formats import aligned, grids
-from asktell.formats.headers import Layout
-from asktell.formats.sheets import Sheet
-from asktell.formats.split_numbers import refuse_split_numbers
 from asktell.formats.text import JSON
+from asktell.sheets import aligned, grids
+from asktell.sheets.headers import Layout
+from asktell.sheets.sheet import Sheet
+from asktell.sheets.split_numbers import refuse_split_numbers
 
 _DELIMITERS = ",;\t| "
 _BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]]|(?:#|//)[^\n]*)*+")

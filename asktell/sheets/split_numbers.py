@@ -6,9 +6,9 @@ The later cells then move on by one, which nothing else shows if the last column
 import re
 
 from asktell.errors import FormatError
-from asktell.formats.grids import is_number
 from asktell.formats.numbers import parse_number
-from asktell.formats.sheets import Sheet
+from asktell.sheets.grids import is_number
+from asktell.sheets.sheet import Sheet
 
 Rows = list[tuple[int, list[str]]]
 

@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell.engine import answers
 from asktell.engine.calls import engine_of
-from asktell.engine.corrections import corrected, differ, rejected
-from asktell.engine.ledger import OK
 from asktell.engine.machine import Engine
-from asktell.engine.tables import Table
 from asktell.engine.warm_start import read_additions, read_designs
 from asktell.errors import AskTellError, InputError, suggest
-from asktell.formats.sheets import Sheet
 from asktell.formats.text import fold
+from asktell.ledger import answers
+from asktell.ledger.corrections import corrected, differ, rejected
+from asktell.ledger.rows import OK
+from asktell.ledger.tables import Table
 from asktell.problem.problem import Problem
-from asktell.project.cells import (
+from asktell.sheets.cells import (
     check_variables,
     further_names,
     is_repeat,
@@ -31,8 +30,9 @@ from asktell.project.cells import (
     read_variable,
     unrounded,
 )
-from asktell.project.matching import exported_row, id_by_design, read_id, telling_variables
-from asktell.project.uploads import UNCHANGED, Upload, at_line, open_sheet
+from asktell.sheets.matching import exported_row, id_by_design, read_id, telling_variables
+from asktell.sheets.opening import UNCHANGED, Upload, at_line, open_sheet
+from asktell.sheets.sheet import Sheet
 from asktell.storage.study import Study
 
 

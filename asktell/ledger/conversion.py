@@ -8,10 +8,10 @@ import numpy as np
 
 from asktell import checks
 from asktell._arrays import Floats
-from asktell.engine.answers import pack_extras
-from asktell.engine.ledger import CANCELLED, FAILED, OK, PENDING, Rows
 from asktell.errors import InputError, brief, suggest
 from asktell.formats.extras import unpack_extras
+from asktell.ledger.answers import pack_extras
+from asktell.ledger.rows import CANCELLED, FAILED, OK, PENDING, Rows
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 from asktell.problem.variables import Choice, as_label
@@ -66,7 +66,7 @@ def _designs(
     schema = Schema(problem, {name: labels for name, labels in former.items() if labels})
     X = schema.space.from_columns(columns)
     for name, rows in unfilled.items():
-        if (rows & schema.space.active(schema.space.settled(X), schema.space.column[name])).any():
+        if (rows & schema.space.active(schema.space.canonical(X), schema.space.column[name])).any():
             raise InputError(
                 f"the variable {name} is new. Say which value the designs so far had, with "
                 f"fill={{{name!r}: VALUE}} or --fill {name}=VALUE."

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from asktell import checks
-from asktell.engine import answers
-from asktell.engine.ledger import Rows
 from asktell.errors import InputError, brief
 from asktell.formats.numbers import last_place, parse_number
 from asktell.formats.text import fold
+from asktell.ledger import answers
+from asktell.ledger.rows import Rows
 from asktell.problem.schema import Schema
 from asktell.problem.variables import Choice, Integer, Real, Variable
 

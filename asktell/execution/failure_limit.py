@@ -4,10 +4,10 @@ import math
 
 from asktell.analysis.summary import like_reasons
 from asktell.engine.calls import engine_of
-from asktell.engine.ledger import FAILED, OK
-from asktell.engine.tables import Table
 from asktell.errors import SimulationError
 from asktell.execution.outcomes import Failure, Unanswered
+from asktell.ledger.rows import FAILED, OK
+from asktell.ledger.tables import Table
 from asktell.storage.study import Run
 
 _LATER_PATIENCE = 10

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from asktell.errors import FormatError, InputError, brief
-from asktell.formats.grids import read_workbook_sheet
-from asktell.formats.headers import Layout
-from asktell.formats.sheets import Sheet
 from asktell.formats.text import decode
-from asktell.formats.text_sheets import read_text_sheet
-from asktell.formats.workbooks import is_workbook
 from asktell.problem.problem import RESERVED, Problem
 from asktell.problem.variables import Choice
+from asktell.sheets.grids import read_workbook_sheet
+from asktell.sheets.headers import Layout
+from asktell.sheets.sheet import Sheet
+from asktell.sheets.text_files import read_text_sheet
+from asktell.sheets.workbooks import is_workbook
 
 UNCHANGED = " Nothing was recorded."
 
