@@ -1,4 +1,4 @@
-"""From results in the user's signs and units to objectives to minimise and a violation."""
+"""Convert results, in the user's signs and units, to minimised objectives and a violation."""
 
 import contextlib
 import math
@@ -19,14 +19,17 @@ _HUGE = 1e300
 """Results are capped here, so that their differences are finite."""
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _LIMIT = re.compile(rf"(<=|>=|==)\s*({_NUMBER})(?:\s*(?:\+-|\+/-|±)\s*({_NUMBER}))?")
-_ROUNDING, _EQUALITY_ROUNDING = 1e-14, 1e-10
-"""By what share of its terms a rule may be missed: 8.2 - 2.2 is 6, and three thirds are 1."""
+_ROUNDING = 1e-14
+"""The relative tolerance of an inequality rule, so that 8.2 - 2.2 >= 6 holds."""
+_EQUALITY_ROUNDING = 1e-10
+"""The relative tolerance of an equality rule."""
 
 
 class Criteria:
-    """Reads `Y`, which has a column for each of `names`.
+    """The objectives and constraints, and the layout of the result array `Y`.
 
-    They are the objectives, the other constraints, and the further results that formulas use.
+    `Y` has a column for each of `names`: the objectives, the other constraints, and the further
+    results that formulas use.
     """
 
     def __init__(
@@ -46,7 +49,7 @@ class Criteria:
         self.constrained = [place[name] for name in constraints]
 
         self.computed: dict[int, Formula] = {}
-        """The columns that nobody tells."""
+        """The columns that are computed from a formula instead of being told."""
         for column, name in enumerate(self.names):
             may_be_expression = name in constraints and name not in (*objectives, *declared)
             if formula := self._formula_for(name, may_be_expression):
@@ -59,24 +62,24 @@ class Criteria:
         self.beforehand = [c for c, f in self.computed.items() if self._is_of_variables(f)]
         """The columns that follow from the variables alone."""
         self.rules = [i for i, column in enumerate(self.constrained) if column in self.beforehand]
-        """Their places among the constraints."""
+        """The indices of the constraints that are rules."""
         self.further = [name for name in formulas.named if name not in place]
         self.untold = {*formulas.named, *(self.names[column] for column in self.computed)}
         self.mentioned: set[int] = set()
-        """The computed columns for which the user has been shown that a told value differs."""
-        self._all = formulas.needed(formulas.named)
+        """The computed columns already warned about, because a told value differed."""
+        self._formula_order = formulas.needed(formulas.named)
         wanted = {name for column in self.beforehand for name in self.computed[column].names}
-        self._early = formulas.needed(wanted), formulas.inputs(wanted)
+        self._before_simulating = formulas.needed(wanted), formulas.inputs(wanted)
 
         allowed = [parse_limit(name, text) for name, text in constraints.items()]
         self.stated = np.array(allowed).reshape(-1, 2).T
         """Each constraint's least and greatest allowed value."""
         self.limits = self.stated.copy()
-        """Likewise, with room for rounding in rules."""
+        """The same, widened by the rounding tolerance for rules."""
         self.linear = {rule: self._linear(rule) for rule in self.rules}
         forms = {self.constrained[rule]: form for rule, form in self.linear.items() if form}
         terms = [[form.get(name, 0.0) for form in forms.values()] for name in [*space.names, ""]]
-        self._sums = list(forms), np.array(terms[:-1]), np.array(terms[-1])
+        self._linear_columns = list(forms), np.array(terms[:-1]), np.array(terms[-1])
         for rule in self.rules:
             self.limits[:, rule] += np.array([-1, 1]) * self._rounding(rule)
 
@@ -91,17 +94,17 @@ class Criteria:
 
     def before_simulating(self, X: Floats) -> Floats:
         """`Y` as far as it follows from the variables, and NaN elsewhere."""
-        Y, (order, names) = np.full((len(X), len(self.names)), np.nan), self._early
+        Y, (order, names) = np.full((len(X), len(self.names)), np.nan), self._before_simulating
         values = self._space.values(X, names)
         self.formulas.fill(order, values, len(X))
-        columns, factors, constants = self._sums
+        columns, factors, constants = self._linear_columns
         Y[:, columns] = X @ factors + constants
         for column in set(self.beforehand).difference(columns):
             Y[:, column] = numbers(self.computed[column].evaluate(values, len(X)))
         return Y
 
     def complete(self, X: Floats, Y: Floats) -> Faults:
-        """Fill in the columns of `Y` that nobody tells, and return what went wrong in formulas."""
+        """Fill in the computed columns of `Y`, and return the errors of their formulas."""
         faults: Faults = {}
         if self.computed or self.further:
             values = self._values(X, Y, faults)
@@ -129,7 +132,7 @@ class Criteria:
         values = self._space.values(self._space.canonical(X), self._space.names)
         told = Y[:, self.told_columns]
         values |= dict(zip(self.told, np.where(np.isfinite(told), told, np.nan).T, strict=True))
-        self.formulas.fill(self._all, values, len(X), faults)
+        self.formulas.fill(self._formula_order, values, len(X), faults)
         return values
 
     def _formula_for(self, name: str, may_be_expression: bool) -> Formula | None:

@@ -19,9 +19,9 @@ from asktell.problem.syntax import Node, UnknownName, parse
 
 Values: TypeAlias = dict[str, Any]
 Faults: TypeAlias = dict[int, str]
-"""For each row in which a formula has no value of its own fault, the first reason."""
+"""The first error in evaluating each row. A missing input is not an error."""
 Linear: TypeAlias = dict[str, float]
-"""The factor of each name, and under "" the constant."""
+"""The coefficient of each name, and under "" the constant."""
 
 
 class Formula:
@@ -31,12 +31,16 @@ class Formula:
         self.tree, self.names, self.terms = parse(text, known, hints)
 
     def evaluate(self, values: Values, count: int, faults: Faults | None = None) -> Any:
-        try:  # mostly nothing goes wrong, and looking for it takes most of the time
+        try:  # errors are rare and finding their rows is slow, so try without that first
             with np.errstate(all="raise", under="ignore"):
-                result = _Evaluation(values, count, faults, careful=False).of(self.tree, np.True_)
+                result = _Evaluation(values, count, faults, find_errors=False).of(
+                    self.tree, np.True_
+                )
         except FloatingPointError:
             with np.errstate(all="ignore"):
-                result = _Evaluation(values, count, faults, careful=True).of(self.tree, np.True_)
+                result = _Evaluation(values, count, faults, find_errors=True).of(
+                    self.tree, np.True_
+                )
         return result if result.shape else np.broadcast_to(result, count)
 
     def type_of(self, types: Mapping[str, type]) -> type:
@@ -62,16 +66,16 @@ class Formulas:
         self._place = {name: place for place, name in enumerate(order)}
 
     def parse(self, text: object) -> Formula:
-        """A further formula over the same names."""
+        """Parse another formula over the same names."""
         return self.counted(Formula(text, self.known))
 
     def counted(self, formula: Formula) -> Formula:
-        """`formula`, if the limit on the terms of all has room for it."""
+        """Count `formula` against the limit on all formulas' terms, and return it."""
         self._terms += formula.terms
         checks.whole("the number of terms in all formulas", self._terms, 0, limits.FORMULAS_TERMS)
         return formula
 
-    def reach(self, names: Iterable[str]) -> set[str]:
+    def dependencies(self, names: Iterable[str]) -> set[str]:
         """These names, and all that they depend on."""
         found, waiting = set(), list(names)
         while waiting:
@@ -81,16 +85,16 @@ class Formulas:
         return found
 
     def inputs(self, names: Iterable[str]) -> set[str]:
-        return self.reach(names) - self.named.keys()
+        return self.dependencies(names) - self.named.keys()
 
     def needed(self, names: Iterable[str]) -> list[str]:
         """The formulas that `names` depend on, in an order in which they can be evaluated."""
-        return sorted(self.reach(names) & self.named.keys(), key=self._place.__getitem__)
+        return sorted(self.dependencies(names) & self.named.keys(), key=self._place.__getitem__)
 
     def fill(
         self, order: list[str], values: Values, count: int, faults: Faults | None = None
     ) -> None:
-        """Add the formulas that `needed` gave to `values`."""
+        """Evaluate the formulas in `order`, as returned by `needed`, and add them to `values`."""
         for name in order:
             own: Faults = {}
             values[name] = self.named[name].evaluate(values, count, None if faults is None else own)
@@ -112,7 +116,7 @@ class Formulas:
 
 
 def in_order(needs: Mapping[str, Iterable[str]], what: str) -> list[str]:
-    """The names, each after those that it needs."""
+    """Sort the names so that each comes after its dependencies."""
     graph = {name: sorted(others) for name, others in needs.items()}
     try:
         return [name for name in graphlib.TopologicalSorter(graph).static_order() if name in needs]
@@ -152,10 +156,15 @@ def _nan(values: Any) -> Any:
 
 
 class _Evaluation:
-    """`live` says for which rows a part counts: not for the side of an `if` that they skip."""
+    """Evaluates a tree. `live` masks the rows that reach a node; only their errors count."""
 
-    def __init__(self, values: Values, count: int, faults: Faults | None, *, careful: bool):
-        self._values, self._count, self._faults, self._careful = values, count, faults, careful
+    def __init__(self, values: Values, count: int, faults: Faults | None, *, find_errors: bool):
+        self._values, self._count, self._faults, self._find_errors = (
+            values,
+            count,
+            faults,
+            find_errors,
+        )
 
     def of(self, node: Node, live: Any) -> Any:
         kind, value, parts = node
@@ -174,9 +183,9 @@ class _Evaluation:
         if kind == "not":
             return np.where(_nan(first), np.nan, ~is_true(first))
         if kind == "if":
-            chosen, sound = is_true(first), ~_nan(first)
-            sides = self.of(parts[1], live & chosen), self.of(parts[2], live & ~chosen & sound)
-            return np.where(sound, np.where(chosen, *sides), np.nan)
+            chosen, defined = is_true(first), ~_nan(first)
+            sides = self.of(parts[1], live & chosen), self.of(parts[2], live & ~chosen & defined)
+            return np.where(defined, np.where(chosen, *sides), np.nan)
         if kind == "in":
             found = sum(
                 (self._compare("==", first, self.of(p, live), live) for p in parts[1:]), 0.0
@@ -185,14 +194,16 @@ class _Evaluation:
         if kind == "compare":
             result: Any = np.array(1.0)
             for sign, part in zip(value, parts[1:], strict=True):
-                going = result == 1
-                second = self.of(part, live & going)
-                result = np.where(going, self._compare(sign, first, second, live & going), result)
+                undecided = result == 1
+                second = self.of(part, live & undecided)
+                result = np.where(
+                    undecided, self._compare(sign, first, second, live & undecided), result
+                )
                 first = second
             return result
         for part in parts[1:]:
-            going = (is_true(first) == (kind == "and")) & ~_nan(first)
-            first = np.where(going, self.of(part, live & going), first)
+            undecided = (is_true(first) == (kind == "and")) & ~_nan(first)
+            first = np.where(undecided, self.of(part, live & undecided), first)
         return first
 
     def _compare(self, sign: str, a: Any, b: Any, live: Any) -> Any:
@@ -204,24 +215,24 @@ class _Evaluation:
         arguments = [self._numbers(one, live) for one in arguments]
         result = np.asarray(function(*arguments), dtype=float)
         hides_nan = name in ("**", "pow") and (arguments[1].shape or not arguments[1])  # NaN ** 0
-        if not (self._careful or hides_nan):
+        if not (self._find_errors or hides_nan):
             return result
         given = np.logical_and.reduce(np.broadcast_arrays(*map(np.isfinite, arguments)))
         wrong = live & given & ~np.isfinite(result)
         if name in ("/", "//", "%", "**", "pow"):
-            self._note(wrong & (arguments[name[0] in "/%"] == 0), "division by zero")
-        self._note(wrong & np.isnan(result), f"{name} is not defined there")
-        self._note(wrong, f"{name} is not finite there")
+            self._record_fault(wrong & (arguments[name[0] in "/%"] == 0), "division by zero")
+        self._record_fault(wrong & np.isnan(result), f"{name} is not defined there")
+        self._record_fault(wrong, f"{name} is not finite there")
         return np.where(given & np.isfinite(result), result, np.nan)
 
     def _numbers(self, values: Any, live: Any) -> Floats:
         if values.dtype != object:
             return typing.cast(Floats, values)
         converted = numbers(values)
-        self._note(live & np.isnan(converted) & ~_nan(values), "text is used as a number")
+        self._record_fault(live & np.isnan(converted) & ~_nan(values), "text is used as a number")
         return converted
 
-    def _note(self, rows: Any, reason: str) -> None:
+    def _record_fault(self, rows: Any, reason: str) -> None:
         if self._faults is not None:
             for row in np.flatnonzero(np.broadcast_to(rows, self._count)).tolist():
                 self._faults.setdefault(row, reason)

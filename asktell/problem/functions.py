@@ -11,12 +11,11 @@ from asktell import limits
 
 class Function(NamedTuple):
     apply: Callable[..., Any]
-    least: int = 1
-    most: int = 1
-    """The numbers of arguments that it takes."""
+    min_arguments: int = 1
+    max_arguments: int = 1
 
 
-def _of_all(pairwise: Any) -> Function:
+def _variadic(pairwise: Any) -> Function:
     return Function(lambda *values: functools.reduce(pairwise, values), 2, limits.FORMULA_TERMS)
 
 
@@ -40,9 +39,9 @@ FUNCTIONS = {
     "round": Function(_round, 1, 2),
     "int": Function(np.trunc),
     "float": Function(np.positive),
-    "min": _of_all(np.minimum),
-    "max": _of_all(np.maximum),
-    "hypot": _of_all(np.hypot),
+    "min": _variadic(np.minimum),
+    "max": _variadic(np.maximum),
+    "hypot": _variadic(np.hypot),
 }
 OPERATORS: dict[str, Any] = {
     "+": np.add,

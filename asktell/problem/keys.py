@@ -1,4 +1,4 @@
-"""A 64-bit hash of each design's own values. Bounds and the order of variables play no part."""
+"""A 64-bit hash of each design's values, independent of the bounds and the order of variables."""
 
 from collections.abc import Mapping, Sequence
 from hashlib import blake2b
@@ -13,6 +13,8 @@ _MIXING = [np.uint64(n) for n in (30, 0xBF58476D1CE4E5B9, 27, 0x94D049BB133111EB
 
 
 class Keys:
+    """Hashes the rows of `X`. Studies store the hashes, so they must never change."""
+
     def __init__(self, names: Sequence[str], labels: Mapping[int, Sequence[Any]]) -> None:
         self._names = _codes(names)
         self._labels = {column: _codes(all_) for column, all_ in labels.items()}
@@ -35,7 +37,7 @@ def _codes(labels: Sequence[Any]) -> Any:
 
 
 def _code(label: Any) -> int:
-    """64 bits for a name or a label. A number has its own, as it would in any kind of variable."""
+    """64 bits for a name or label. A number keeps its float bits, as in a numeric variable."""
     if not isinstance(label, str) and float(label) == label:
         return int(np.float64(label + 0.0).view(np.uint64))
     return int.from_bytes(blake2b(str(label).encode(), digest_size=8).digest(), "little")

@@ -16,18 +16,23 @@ from asktell.problem.space import Space
 
 _LISTED_VALUES = 4_000_000
 """A finite space with conditions or rules is listed in full, up to this many values."""
-_DRAWN_VALUES, _DRAWS = 250_000, 4
-"""Random values that are tried at once, and how often, before designs are repaired instead."""
+_DRAWN_VALUES = 250_000
+"""The random values in one round of rejection sampling."""
+_DRAWS = 4
+"""Rounds of rejection sampling, after which random designs are repaired instead."""
 _ANCHORS = 128
+"""The legal designs that are kept for repairs to fall back on."""
 _POOL_FACTOR = 3
-"""A first sample is the best spread of this many times as many. More would crowd the boundary."""
+"""Legal designs drawn for each one of a first sample. More would crowd the boundary."""
 _SHRINKS = 4
-"""Tries at a legal point on a line, each on a shorter piece of it."""
+"""Attempts to find a legal point on a line, each on a shorter interval."""
 
 
 class Region:
+    """The designs that are within the bounds and meet the rules."""
+
     def __init__(self, space: Space, criteria: Criteria, constraints: list[str]) -> None:
-        """`constraints` has each as the user wrote it, for messages."""
+        """`constraints` has the text of each constraint as the user wrote it, for messages."""
         self._space, self._criteria, self._constraints = space, criteria, constraints
         self.rules = Rules(space, criteria)
         space.repaired = np.flatnonzero(self.rules.involved & (space.genes.levels == 0))
@@ -41,7 +46,7 @@ class Region:
         return math.prod(map(int, levels)) if levels.all() else math.inf
 
     def numbered(self, numbers: Ints) -> Floats:
-        """The designs with these numbers, of `size` in all."""
+        """The designs with these indices, from 0 to `size` - 1, in a finite region."""
         space = self._space
         if (space.conditions or self.rules) and self._listed is not None:
             return self._listed[numbers]
@@ -86,18 +91,18 @@ class Region:
         return U
 
     def check(self) -> None:
-        """If no design meets the rules, raise an InputError that names those at odds."""
+        """If no design meets the rules, raise an InputError that names the conflicting ones."""
         _ = self.anchors
 
     @cached_property
     def anchors(self) -> Floats:
-        """Some legal designs."""
+        """A fixed sample of legal designs, as `U`, for repairs to fall back on."""
         none = np.empty((0, self._space.n_free))
         if not self.rules:
             return none
         find = self._search if self._listed is None else self._sample
         if not len(anchors := find(self.rules, _ANCHORS, none, _rng())[:_ANCHORS]):
-            raise InputError(self._why_none())
+            raise InputError(self._infeasibility_message())
         return anchors
 
     def _sample(self, rules: Rules, count: int, anchors: Floats, rng: Rng) -> Floats:
@@ -108,10 +113,10 @@ class Region:
         found = self._search(rules, count, anchors, rng)
         if len(found) >= count or not len(found):
             return found[:count]
-        return self._wander(found[np.arange(count) % len(found)], rng)
+        return self._hit_and_run(found[np.arange(count) % len(found)], rng)
 
     def _search(self, rules: Rules, count: int, anchors: Floats, rng: Rng) -> Floats:
-        """`count` legal random designs or more, or else fewer that may be repaired ones."""
+        """At least `count` legal designs by rejection sampling, or else fewer by repair."""
         n_free, found = self._space.n_free, []
         for _ in range(1 if len(rules.equalities[0]) else _DRAWS):
             U = rng.random((max(_DRAWN_VALUES // max(n_free, 10), 2), n_free))
@@ -123,7 +128,7 @@ class Region:
         repaired = rules.repair(starts, anchors, rng)
         return np.vstack((*found, rng.permutation(repaired[rules.legal(repaired)])))[: count - 1]
 
-    def _wander(self, U: Floats, rng: Rng) -> Floats:
+    def _hit_and_run(self, U: Floats, rng: Rng) -> Floats:
         """Random walks by hit-and-run (Smith 1984), which spread the rows over the region."""
         rules, space = self.rules, self._space
         # Repaired designs lie in corners, where a walk hardly moves. Their means do not.
@@ -159,14 +164,14 @@ class Region:
 
     @cached_property
     def _listed(self) -> Floats | None:
-        """Every legal design, unless they are too many."""
+        """Every legal design, or None if there are too many to list."""
         space = self._space
         order = [*(c for c in space.free.tolist() if c not in space.conditions), *space.conditions]
         if any(not space.levels[c] and c not in space.conditions for c in space.free):
             return None
-        X, open_ = space.low[None].copy(), np.ones(len(space.names), dtype=bool)
+        X, unassigned = space.low[None].copy(), np.ones(len(space.names), dtype=bool)
         for column in order:
-            active, open_[column] = space.active(X, column), False
+            active, unassigned[column] = space.active(X, column), False
             if space.low[column] == space.high[column] or not active.any():
                 continue
             levels = int(space.levels[column])
@@ -175,38 +180,40 @@ class Region:
             grown = np.repeat(X[active], levels, axis=0)
             grown[:, column] = np.tile(space.value(np.arange(levels), column), int(active.sum()))
             X = np.vstack((X[~active], grown))
-            X = X[self._may_be_met(X, open_)]
+            X = X[self._may_be_met(X, unassigned)]
         return np.asarray(X[self.rules.allow(X)])
 
-    def _may_be_met(self, X: Floats, open_: Bools) -> Bools:
-        """Whether each linear rule can still be met by the `open_` columns, which are at `low`."""
+    def _may_be_met(self, X: Floats, unassigned: Bools) -> Bools:
+        """Whether each linear rule can still be met by the `unassigned` columns, now at `low`."""
         space, possible = self._space, np.ones(len(X), dtype=bool)
         for rule, form in self._criteria.linear.items():
             if form:
                 factors = np.array([form.get(name, 0.0) for name in space.names])
                 value, reach = X @ factors + form.get("", 0.0), factors * (space.high - space.low)
                 slack, (low, high) = 1e-9 * np.abs(reach).sum(), self._criteria.limits[:, rule]
-                possible &= value + np.maximum(reach[open_], 0).sum() + slack >= low
-                possible &= value + np.minimum(reach[open_], 0).sum() - slack <= high
+                possible &= value + np.maximum(reach[unassigned], 0).sum() + slack >= low
+                possible &= value + np.minimum(reach[unassigned], 0).sum() - slack <= high
         return possible
 
-    def _why_none(self) -> str:
+    def _infeasibility_message(self) -> str:
         def can_meet(some: list[int]) -> bool:
             rules = Rules(self._space, self._criteria, some)
             return len(self._search(rules, 2, np.empty((0, self._space.n_free)), _rng())) > 0
 
-        odds, part = self.rules.rules, len(self.rules)
-        tries = 12  # each takes a search, so a long list is thinned only in part
+        conflict, part = self.rules.rules, len(self.rules)
+        tries = 12  # each takes a search, so a long list is only partly reduced
         while (part := part // 2) and tries > 0:
-            for dropped in [odds[at : at + part] for at in range(0, len(odds), part)][:tries]:
-                rest, tries = [rule for rule in odds if rule not in dropped], tries - 1
-                odds = rest if rest and not can_meet(rest) else odds
-        listed = ", ".join(self._constraints[rule] for rule in odds[:20])
-        if len(odds) > 1:
+            for dropped in [conflict[at : at + part] for at in range(0, len(conflict), part)][
+                :tries
+            ]:
+                rest, tries = [rule for rule in conflict if rule not in dropped], tries - 1
+                conflict = rest if rest and not can_meet(rest) else conflict
+        listed = ", ".join(self._constraints[rule] for rule in conflict[:20])
+        if len(conflict) > 1:
             return f"no design was found that meets these rules together: {listed}."
         rules, (low, high) = (
-            Rules(self._space, self._criteria, odds),
-            self._criteria.stated[:, odds[0]],
+            Rules(self._space, self._criteria, conflict),
+            self._criteria.stated[:, conflict[0]],
         )
         U = _rng().random((_ANCHORS, self._space.n_free))
         U = np.vstack((U, U.round(), rules.repair(U, U[:0], _rng())))
@@ -224,5 +231,5 @@ class Region:
 
 
 def _rng() -> Rng:
-    """What the problem alone decides must not depend on a run's seed."""
+    """A fixed generator, so that properties of the problem do not depend on a run's seed."""
     return np.random.default_rng(0)

@@ -1,4 +1,4 @@
-"""Keeping designs inside the rules: finding them there, and bringing them back."""
+"""Check designs against the rules, and repair those that break one."""
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
@@ -12,18 +12,22 @@ from asktell.operators.variation import snap
 from asktell.problem.criteria import Criteria
 from asktell.problem.space import Space
 
-_NEWTON_STEPS, _DISCRETE_STEPS, _HALVINGS = 12, 16, 14
-"""Smooth rules take 2 to 5 of the first. The others are for when those fail."""
+_NEWTON_STEPS = 12
+"""The most Newton iterations in a repair. Smooth rules take 2 to 5."""
+_DISCRETE_STEPS = 16
+"""The most moves of the local search over discrete variables."""
+_HALVINGS = 14
+"""Bisection steps between a legal design and one that could not be repaired otherwise."""
 _DIFFERENCE = 1e-7
 """The step of finite differences, in the unit box."""
 _INSIDE = 1e-9
 """How far inside a limit a repair aims, in the unit box, so that rounding does not undo it."""
 _VALUES_AT_ONCE = 4_000_000
-"""It bounds the memory of the gradients."""
+"""The most values in one array of trial designs, which bounds memory."""
 
 
 class Rules:
-    """Some of a problem's rules, by default all. They work on `U`."""
+    """A subset of a problem's rules, by default all of them."""
 
     def __init__(self, space: Space, criteria: Criteria, rules: Sequence[int] | None = None):
         self.space, self.criteria = space, criteria
@@ -48,7 +52,7 @@ class Rules:
         return self.criteria.before_simulating(X)[:, self._columns]
 
     def met(self, X: Floats) -> Bools:
-        """For each design and rule. One that has no value, as after a division by 0, is broken."""
+        """Whether each design meets each rule. A rule with no value, such as 1 / 0, is broken."""
         values = self.values(X)
         return np.asarray((self._low <= values) & (values <= self._high))
 
@@ -72,7 +76,7 @@ class Rules:
         stages: list[Callable[[Floats], Floats]] = [lambda V: self._newton(V, self._continuous)]
         if (self.involved & (genes.levels > 0)).any():
             stages[:0] = [lambda V: snap(self._newton(V, self._numeric), genes)]
-            stages += [lambda V: self._walk(V, rng), stages[1]]
+            stages += [lambda V: self._discrete_search(V, rng), stages[1]]
         if len(anchors):
             stages.append(lambda V: self._bisect(V, anchors))
         broken = np.arange(len(U))
@@ -83,7 +87,7 @@ class Rules:
         return U
 
     def polished(self, X: Floats) -> Floats:
-        """`X` with linear equalities met to the last digits, by the variables with most room."""
+        """`X` with linear equalities met to rounding, using the variables far from bounds."""
         space, (A, target) = self.space, self.equalities
         if not len(A) or not len(X):
             return X
@@ -95,12 +99,12 @@ class Rules:
             columns = [c for c in qr(A * slack, mode="r", pivoting=True)[1][: len(A)] if slack[c]]
             row[columns] = 0
             row[columns] = np.linalg.lstsq(A[:, columns], target - A @ row, rcond=None)[0]
-        sound: Bools = space.inside(polished).all(axis=1) & self.allow(polished)
-        return np.where(sound[:, None], polished + 0.0, X)
+        valid: Bools = space.inside(polished).all(axis=1) & self.allow(polished)
+        return np.where(valid[:, None], polished + 0.0, X)
 
     @cached_property
     def equalities(self) -> tuple[Floats, Floats]:
-        """The linear ones, as a matrix over the columns of `X`, and their right sides."""
+        """The linear equalities `A x = b`, as `A` over the columns of `X`, and `b`."""
         stated, linear = self.criteria.stated, self.criteria.linear
         forms = {r: f for r in self.rules if stated[0, r] == stated[1, r] and (f := linear[r])}
         A = [[form.get(name, 0.0) for name in self.space.names] for form in forms.values()]
@@ -116,7 +120,7 @@ class Rules:
         return np.where(spread > 1e-100, spread, 1.0)
 
     def _newton(self, U: Floats, movable: Bools) -> Floats:
-        """Project on the rules as they are near each row, again and again."""
+        """Repeatedly project each row on the rules, linearized at that row."""
         columns, U = np.flatnonzero(movable), U.copy()
         widths = len(self.space.names) + len(self.criteria.names)
         block = max(_VALUES_AT_ONCE // ((len(columns) + 1) * widths + len(self) ** 2), 1)
@@ -130,7 +134,7 @@ class Rules:
         return U
 
     def _is_well_inside(self, X: Floats) -> Bools:
-        """Whether a row meets the rules with no use of the room for rounding, or little."""
+        """Whether each row meets the inequalities exactly, and the equalities with margin."""
         values, (low, high) = self.values(X), self.criteria.stated[:, self.rules]
         room = np.zeros(len(self))
         room[low == high] = (self._high - self._low)[low == high] / 20
@@ -159,7 +163,7 @@ class Rules:
         step = project(J / slope[..., None], low + margin, high - margin, *box)
         return np.asarray((U[:, columns] + step).clip(0, 1))
 
-    def _walk(self, U: Floats, rng: Rng) -> Floats:
+    def _discrete_search(self, U: Floats, rng: Rng) -> Floats:
         """Change one discrete variable at a time, in the way that lowers the violation most."""
         genes, U = self.space.genes, U.copy()
         columns = np.tile(np.flatnonzero(self.involved & (genes.levels > 0)), 2)

@@ -18,24 +18,26 @@ from asktell.problem.keys import Keys
 from asktell.problem.variables import Choice, Integer, Label, Variable, axis_of
 
 _GRID = 2.0**40
-"""Real values closer than 1/_GRID of their range are one design, whatever rounding did. Where
-the range starts at 0, it is 1/_GRID of the value, so that the search can come very near 0."""
+"""Real values are rounded to 1/_GRID of their range, so that rounding errors make no new design.
+If the range starts at 0, it is 1/_GRID of the value, so that the search can come very near 0."""
 _REPAIRED_GRID = 2.0**22
-"""Likewise in variables that rules move. Two repairs towards one corner end about 1e-9 apart."""
+"""A coarser grid to detect duplicates after repair: two repairs to one corner differ by 1e-9."""
 _ROUNDING = 1e-9
 """How far a user's value may be from a step, in steps."""
 _LAST_DIGITS = 1e-15
-"""By what share arithmetic such as 0.1 + 0.2 may miss a bound."""
+"""The relative tolerance at a bound, for arithmetic such as 0.1 + 0.2."""
 
 
 class Space:
+    """The variables of a problem, and conversions between `params`, `X` and `U`."""
+
     def __init__(
         self,
         variables: Mapping[str, Variable],
         formulas: Formulas,
         former: Mapping[str, Sequence[Label]],
     ) -> None:
-        """`former` labels, which only old rows have, get the indices after the choices."""
+        """`former` has labels that only old rows use. They get the indices after the choices."""
         self.names, self.kinds, self._formulas = list(variables), list(variables.values()), formulas
         self.column = {name: column for column, name in enumerate(self.names)}
         self.labels: dict[int, list[Label]] = {
@@ -61,8 +63,8 @@ class Space:
         self.repaired: Ints = np.empty(0, dtype=np.int64)
         """The continuous columns of `U` that rules depend on."""
         self.conditions = self._read_conditions()
-        """For each column that has a `when`, in an order that can be followed: the formulas and
-        the variables that it needs, and itself."""
+        """For each column that has a `when`, in dependency order: the named formulas that the
+        condition needs, the variables that it needs, and the condition."""
         inactive = self._inactive_genes if self.conditions else None
         self.genes = Genes(self.levels[free], axes[7, free] > 0, inactive)
         self.genes.levels.flags.writeable = self.genes.unordered.flags.writeable = False
@@ -76,7 +78,7 @@ class Space:
         U /= self._width
         if self._discrete.any():
             columns = self.free[self._discrete]
-            U[:, self._discrete] = (self._number(X, columns) + 0.5) / self.levels[columns]
+            U[:, self._discrete] = (self._step_index(X, columns) + 0.5) / self.levels[columns]
         return np.minimum(np.maximum(U, 0.0, out=U), 1.0, out=U) if clipped else U
 
     def from_unit(self, U: Floats, relaxed: Bools | None = None) -> Floats:
@@ -100,12 +102,12 @@ class Space:
         return self.canonical(values)
 
     def value(self, number: Any, columns: Any) -> Floats:
-        """The values with these numbers, from 0, in discrete columns."""
+        """The values at these step indices, counted from 0, in discrete columns."""
         values = (self._first[columns] + number * self._step[columns]) / self._scale[columns]
         return np.asarray(np.minimum(values, self.high[columns]))
 
     def near_keys(self, X: Floats) -> list[int]:
-        """The keys of the designs that the search makes of these, which differ only by rounding."""
+        """Keys after rounding to the grid, so that designs that differ by rounding share one."""
         U = self.to_unit(X)
         U[:, self.repaired] = np.rint(U[:, self.repaired] * _REPAIRED_GRID) / _REPAIRED_GRID
         return self.keys(self.from_unit(U))
@@ -119,7 +121,7 @@ class Space:
         return X
 
     def active(self, X: Floats, column: int) -> Bools:
-        """Where a variable counts. Those that its `when` names must be settled."""
+        """The rows in which a variable's `when` is true. Its inputs must be canonical already."""
         if column not in self.conditions:
             return np.ones(len(X), dtype=bool)
         order, names, when = self.conditions[column]
@@ -141,16 +143,16 @@ class Space:
         inside: Bools = (self.low <= X) & (self.high >= X)
         if len(columns := np.flatnonzero(self.levels)):
             inside[:, columns] &= (
-                self.value(np.rint(self._number(X, columns)), columns) == X[:, columns]
+                self.value(np.rint(self._step_index(X, columns)), columns) == X[:, columns]
             )
         return inside
 
     def readable(self, X: Floats) -> Bools:
         """Which rows have a number or a label for each variable."""
-        fine = np.abs(X) <= 1e308
+        valid = np.abs(X) <= 1e308
         for column, labels in self.labels.items():
-            fine[:, column] = np.isin(X[:, column], range(len(labels)))
-        return np.asarray(fine.all(axis=1))
+            valid[:, column] = np.isin(X[:, column], range(len(labels)))
+        return np.asarray(valid.all(axis=1))
 
     def columns(self, X: Floats) -> list[list[Any]]:
         """Each variable's values as users see them: floats, ints and labels."""
@@ -163,7 +165,7 @@ class Space:
         return columns
 
     def from_columns(self, columns: list[Any]) -> Floats:
-        """The inverse of `columns`. What is no label or number becomes NaN."""
+        """The inverse of `columns`. An unknown label becomes NaN."""
         X = np.empty((len(columns[0]), len(columns)))
         for column, values in enumerate(columns):
             index = self._indices.get(column)
@@ -175,7 +177,7 @@ class Space:
         return [dict(zip(self.names, row, strict=True)) for row in rows]
 
     def design(self, params: Any) -> list[float]:
-        """A row of `X` from a user's params. What is fixed or does not count may be left out."""
+        """A row of `X` from a user's params. Fixed and inactive variables may be left out."""
         if not isinstance(params, Mapping):
             raise InputError(f"params must map variables to values, not be {brief(params)}.")
         for name in params.keys() - self.names:
@@ -210,8 +212,8 @@ class Space:
             inactive[:, column] = ~self.active(X, column)
         return inactive[:, self.free]
 
-    def _number(self, X: Floats, columns: Any) -> Floats:
-        """Each value's number among its steps, which is whole if it is on one."""
+    def _step_index(self, X: Floats, columns: Any) -> Floats:
+        """Each value's step index, which is a whole number if the value is on a step."""
         scaled, step = X[:, columns] * self._scale[columns], self._step[columns]
         number = (scaled - self._first[columns]) / step
         near = np.abs(number - np.rint(number)) <= _ROUNDING + _LAST_DIGITS / 4 * np.abs(
@@ -239,7 +241,7 @@ class Space:
             raise InputError(f"{name} = {value} is outside the bounds [{kind.low}, {kind.high}].")
         if not self.levels[column]:
             return nearest
-        step = self._number(np.full((1, len(self.names)), nearest), [column]).item()
+        step = self._step_index(np.full((1, len(self.names)), nearest), [column]).item()
         if isinstance(kind, Integer) and not (number.is_integer() or step.is_integer()):
             raise InputError(f"{name} must be a whole number, not {value}.")
         if not step.is_integer():

@@ -52,7 +52,10 @@ class Node(NamedTuple):
 
 
 def parse(text: object, known: Collection[str], hints: bool) -> tuple[Node, set[str], int]:
-    """The tree, the names in it, and its number of terms. `hints` for a typo take time."""
+    """The syntax tree, the names in it, and its number of terms.
+
+    With `hints`, the error for an unknown name suggests a similar one, which takes time.
+    """
     if not isinstance(text, str) or not text.strip():
         raise InputError(f'a formula must be text, such as "2 * width", not {brief(text)}.')
     if len(text) > limits.FORMULA_LENGTH:
@@ -72,7 +75,7 @@ def parse(text: object, known: Collection[str], hints: bool) -> tuple[Node, set[
 
 
 def names_in(text: str) -> set[str]:
-    """The words of a formula that can only be names, where no list of the known ones is at hand."""
+    """The identifiers in a formula, for callers that have no list of known names."""
     tokens = _TOKEN.finditer(text[: limits.FORMULA_LENGTH])
     return {token["quoted"] or token["name"] for token in tokens} - {None, *_CONSTANTS}
 
@@ -80,7 +83,7 @@ def names_in(text: str) -> set[str]:
 def _with_placeholders(
     text: str, known: Collection[str], hints: bool
 ) -> tuple[str, dict[str, Node]]:
-    """Python's parser sees only operators and stand-ins, so any name can be a variable's."""
+    """Replace names and constants by placeholders, so that Python's keywords can be names too."""
     words: list[str] = []
     leaves: dict[str, Node] = {}
     tokens = list(_TOKEN.finditer(text))
@@ -127,7 +130,7 @@ def _leaf(kind: str, word: str, known: Collection[str], hints: bool) -> Node:
 
 
 class UnknownName(InputError):
-    pass
+    """A formula uses a name that is not defined."""
 
 
 def _convert(node: ast.expr, leaves: dict[str, Node], depth: int) -> Node:
@@ -164,7 +167,7 @@ def _convert(node: ast.expr, leaves: dict[str, Node], depth: int) -> Node:
             return Node("compare", [_OPERATORS[type(one)] for one in tests], parts(left, *others))
         case ast.Call(ast.Name(name), arguments, []) if leaves[name].kind == "call":
             name = leaves[name].value
-            if not FUNCTIONS[name].least <= len(arguments) <= FUNCTIONS[name].most:
+            if not FUNCTIONS[name].min_arguments <= len(arguments) <= FUNCTIONS[name].max_arguments:
                 raise InputError(f"{name} does not take {len(arguments)} arguments.")
             return Node("call", name, parts(*arguments))
     raise SyntaxError

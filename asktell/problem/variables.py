@@ -1,4 +1,4 @@
-"""The kinds of variable. One with a single possible value is fixed."""
+"""The kinds of variable. A variable with a single possible value is fixed."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ Label: TypeAlias = str | int | float | bool
 
 
 class Axis(NamedTuple):
-    """How a variable is held as a float. Its value number k is (first + k * step) / scale."""
+    """The encoding of a variable as a float. Discrete value k is (first + k * step) / scale."""
 
     low: float
     high: float
@@ -37,7 +37,7 @@ class Real:
         high: The greatest value.
         log: Whether each decade is searched equally.
         step: If given, the values are `low + k * step`.
-        when: A formula of other variables. While it is false, this one has the value `low`.
+        when: A formula of other variables. While it is false, this variable has the value `low`.
 
     Raises:
         InputError: If a bound is not finite, or they are in the wrong order.
@@ -71,7 +71,7 @@ class Integer:
         low: The least value.
         high: The greatest value.
         step: The values are `low + k * step`.
-        when: A formula of other variables. While it is false, this one has the value `low`.
+        when: A formula of other variables. While it is false, this variable has the value `low`.
 
     Raises:
         InputError: If a bound is not whole, or they are in the wrong order.
@@ -94,12 +94,12 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some labels.
+    """One label out of a list.
 
     Args:
         choices: The labels: text, numbers or booleans.
         ordered: Whether neighbours in the list are alike, as the gauges of a sheet are.
-        when: A formula of other variables. While it is false, this one has its first label.
+        when: A formula of other variables. While it is false, this variable has its first label.
 
     Raises:
         InputError: If there is no label, or two are the same.
