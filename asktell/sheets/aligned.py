@@ -1,45 +1,17 @@
 """Tables whose columns are set apart by spaces, where only its place shows that a cell is blank."""
 
 import itertools
-import re
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from asktell.errors import FormatError
+from asktell.formats.tables import Word, header_words, words
 from asktell.sheets.grids import is_number
 from asktell.sheets.sheet import Sheet
 
-_WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|\S+')
-
-
-class Word(NamedTuple):
-    text: str
-    start: int
-    end: int
-
-
-def words(line: str) -> list[Word]:
-    return [
-        Word(found[0] if found[1] is None else found[1].replace('""', '"'), *found.span())
-        for found in _WORD.finditer(line.expandtabs())
-    ]
-
-
-def header_words(line: str) -> list[Word]:
-    """A unit in brackets belongs to the title before it."""
-    titles: list[Word] = []
-    for word in words(line):
-        last = titles[-1].text[-200:] if titles else ""
-        is_open = last.count("(") + last.count("[") > last.count(")") + last.count("]")
-        if titles and (is_open or word.text.startswith(("(", "["))):
-            titles[-1] = Word(f"{titles[-1].text} {word.text}", titles[-1].start, word.end)
-        else:
-            titles.append(word)
-    return titles
-
-
-def is_rule(line: str) -> bool:
-    return set(line.strip()) <= set("-=+:| ") and ("---" in line or "===" in line)
+_UNPLACED = (
+    "a cell is blank, and the spaces do not show which. Put each cell under its "
+    'title, write "" for a blank one, or use commas.'
+)
 
 
 def aligned_rows(
@@ -47,27 +19,19 @@ def aligned_rows(
 ) -> Iterator[tuple[int, list[str]]]:
     for number, line in lines:
         where, row = f"{sheet.source}, line {number}", words(line)
-        cells = [word.text for word in row]
         if len(row) > len(header):
             row = header_words(line)
-            cells = [word.text for word in row]
+        cells = [word.text for word in row]
         if len(row) > len(header):
             raise FormatError(f"{where}: it has more cells than the header's {len(header)}.")
         if len(row) == len(header):
             if len(row) > 2 and not any(map(is_number, cells[-2:])) and _has_gap(row, header):
-                raise _unplaced(where)  # a remark of two words makes up for a blank cell
+                raise FormatError(f"{where}: {_UNPLACED}")  # a two-word remark hides a blank cell
         elif placed := _by_position(row, header):
             cells = placed
         elif not _only_names_a_design(names[: len(row)], sheet):
-            raise _unplaced(where)
+            raise FormatError(f"{where}: {_UNPLACED}")
         yield number, cells
-
-
-def _unplaced(where: str) -> FormatError:
-    return FormatError(
-        f"{where}: a cell is blank, and the spaces do not show which. Put each cell under its "
-        'title, write "" for a blank one, or use commas.'
-    )
 
 
 def _only_names_a_design(names: list[str], sheet: Sheet) -> bool:

@@ -6,8 +6,9 @@ from typing import Any
 
 from asktell.errors import FormatError, InputError, brief, suggest
 from asktell.formats import numbers
+from asktell.formats.tables import split_unit
 from asktell.formats.text import fold
-from asktell.sheets.headers import Layout, same_unit, split_unit
+from asktell.sheets.headers import Layout, same_unit
 from asktell.sheets.sheet import Sheet
 from asktell.sheets.workbooks import Date, Uncomputed, Worksheet, read_workbook
 

@@ -8,13 +8,12 @@ from functools import cached_property
 
 from asktell.errors import FormatError, brief, suggest
 from asktell.formats.csv_writing import unescape
+from asktell.formats.tables import NameIndex, split_unit
 from asktell.formats.text import fold
 
-_BRACKETS = {")": "(", "]": "["}
 _PREFIX = re.compile(r"(?:params|values|user_attrs)_(.+)", re.IGNORECASE)
 _NUMBERED = re.compile(r"(values|obj_fn)_([0-9]{1,3})")
 """Optuna counts its objectives from 0, and Dakota from 1."""
-_LONGEST = 10_500
 
 
 @dataclass(frozen=True)
@@ -30,11 +29,8 @@ class Layout:
     units: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
-    def _folded(self) -> dict[str, list[str]]:
-        folded: dict[str, list[str]] = {}
-        for name in dict.fromkeys(self.known):
-            folded.setdefault(fold(name), []).append(name)
-        return folded
+    def _index(self) -> NameIndex:
+        return NameIndex(self.known)
 
     def meanings(self, title: str) -> tuple[list[str], str | None, int]:
         """The names that a title may mean, its unit, and how far it is from them, from 0."""
@@ -50,8 +46,7 @@ class Layout:
         return [], None, 5
 
     def _named(self, title: str) -> list[str]:
-        names = self._folded.get(fold(title)) or self._folded.get(fold(title.strip("#%' ")), [])
-        return [title] if title in names else names
+        return self._index.matches(title) or self._index.get(fold(title.strip("#%' ")), [])
 
     def resolve(self, titles: Sequence[str], where: str, notes: dict[str, None]) -> list[str]:
         """The name of each column. Of two titles for one name, the nearer takes it."""
@@ -68,7 +63,8 @@ class Layout:
             if matches and unit:
                 self.check_unit(matches[0], unit, where, notes)
             names.append(matches[0] if matches else plain)
-        aliases = self._aliases(names, any(map(_from_optuna, titles)), where)
+        optuna = any(title.strip().startswith(("params_", "values_")) for title in titles)
+        aliases = self._aliases(names, optuna, where)
         for title, name in aliases.items():
             notes[f"The column {title} was read as {name}."] = None
         names, seen = [aliases.get(name, name) for name in names], set()
@@ -80,7 +76,7 @@ class Layout:
 
     def _aliases(self, names: list[str], optuna: bool, where: str) -> dict[str, str]:
         """Other optimizers' titles for the status and for objectives, which go by their order."""
-        free = [name for name in names if fold(name) not in self._folded]
+        free = [name for name in names if fold(name) not in self._index]
         places = {
             found[0]: int(found[2]) - (found[1] == "obj_fn")
             for found in map(_NUMBERED.fullmatch, free)
@@ -113,21 +109,6 @@ class Layout:
             found = [title for title in names if title and title not in known]
             hint = suggest(name, found, "Is it", "Its other columns") if found else ""
             raise FormatError(f"{source} has no column {name}. {hint}".strip())
-
-
-def _from_optuna(title: str) -> bool:
-    return title.strip().startswith(("params_", "values_"))
-
-
-def split_unit(title: str) -> tuple[str, str | None]:
-    """A title without the unit in brackets at its end, and that unit."""
-    if (closing := title[-1:]) in _BRACKETS and len(title) < _LONGEST:
-        depth = 0
-        for place in reversed(range(len(title))):
-            depth += (title[place] == closing) - (title[place] == _BRACKETS[closing])
-            if not depth:
-                return title[:place].strip(), title[place + 1 : -1].strip()
-    return title, None
 
 
 def same_unit(one: str, other: str) -> bool:

@@ -37,7 +37,8 @@ def refuse_split_numbers(sheet: Sheet, names: list[str], rows: Rows, lines: list
             if not (_WHOLE.fullmatch(left) and _DIGITS.fullmatch(right)):
                 continue
             # 007 may be a label, if the left part is of the size of its column's other numbers.
-            thousands = _is_grouped(left, right) and not usual / 10 <= abs(int(left)) <= usual * 10
+            grouped = _THOUSANDS.fullmatch(left) and _PADDED_GROUP.fullmatch(right)
+            thousands = grouped and not usual / 10 <= abs(int(left)) <= usual * 10
             decimals = mark == "," and before_a_number and _PADDED.fullmatch(right)
             overlong = mark == "," and len(cells) > shortest and is_number(cells[-1])
             joined = f"{left}{mark}{right}".strip()
@@ -46,10 +47,6 @@ def refuse_split_numbers(sheet: Sheet, names: list[str], rows: Rows, lines: list
                     f"{sheet.source}, line {line}: {joined} under {names[place]} may be one "
                     f"number or two cells. {_REMEDIES[mark]}"
                 )
-
-
-def _is_grouped(left: str, right: str) -> bool:
-    return bool(_THOUSANDS.fullmatch(left) and _PADDED_GROUP.fullmatch(right))
 
 
 def _largest_intact(rows: Rows, place: int) -> float:

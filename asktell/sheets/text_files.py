@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from asktell.errors import FormatError, brief
+from asktell.formats.tables import header_words, is_rule, split_line, words
 from asktell.formats.text import JSON
 from asktell.sheets import aligned, grids
 from asktell.sheets.headers import Layout
@@ -38,16 +39,10 @@ def read_text_sheet(text: str, source: str, layout: Layout) -> Sheet:
     try:
         sheet.delimiter, skipped = _find_header(lines, layout)
         above = enumerate(lines[: skipped - 1], 1)
-        grids.note_rows_above(sheet, ((n, _cells(line, sheet.delimiter)) for n, line in above))
+        grids.note_rows_above(sheet, ((n, split_line(line, sheet.delimiter)) for n, line in above))
         return (_read_aligned if sheet.delimiter == " " else _read_csv)(sheet, lines, skipped)
     except csv.Error as error:
         raise FormatError(f"{source} is not readable as CSV: {error}.") from None
-
-
-def _cells(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
-        return [word.text for word in aligned.header_words(line)]
-    return next(csv.reader([line.rstrip("\r\n")], delimiter=delimiter, skipinitialspace=True))
 
 
 def _find_header(lines: list[str], layout: Layout) -> tuple[str, int]:
@@ -60,7 +55,7 @@ def _find_header(lines: list[str], layout: Layout) -> tuple[str, int]:
             break
         for delimiter in _DELIMITERS:
             try:
-                score = 2 * grids.header_score(_cells(line, delimiter), layout)
+                score = 2 * grids.header_score(split_line(line, delimiter), layout)
             except csv.Error:
                 continue
             score -= score > 0 and delimiter == " "  # a title's words count for less
@@ -78,18 +73,17 @@ def _names(sheet: Sheet, header: list[str]) -> list[str]:
 
 
 def _read_aligned(sheet: Sheet, lines: list[str], skipped: int) -> Sheet:
-    header, body = aligned.header_words(lines[skipped - 1]), []
+    header, body = header_words(lines[skipped - 1]), []
     for number, line in enumerate(lines[skipped:], skipped + 1):
         if line.split() == lines[skipped - 1].split():
             continue
         if line.lstrip().startswith("#"):
             sheet.notes[_COMMENTS] = None
-        elif line.strip() and not aligned.is_rule(line):
+        elif line.strip() and not is_rule(line):
             body.append((number, line))
-    if header[0].text in "#%" and all(len(aligned.words(one)) < len(header) for _, one in body):
+    if header[0].text in "#%" and all(len(words(one)) < len(header) for _, one in body):
         del header[0]
-    titles = [word.text for word in header]
-    names = _names(sheet, titles)
+    names = _names(sheet, titles := [word.text for word in header])
     rows = list(aligned.aligned_rows(sheet, header, names, body))
     refuse_split_numbers(sheet, names, rows, lines)
     return grids.fill(sheet, titles, names, rows)
@@ -97,7 +91,7 @@ def _read_aligned(sheet: Sheet, lines: list[str], skipped: int) -> Sheet:
 
 def _read_csv(sheet: Sheet, lines: list[str], skipped: int) -> Sheet:
     delimiter = sheet.delimiter or ","
-    header = _cells(lines[skipped - 1], delimiter)
+    header = split_line(lines[skipped - 1], delimiter)
     names, rows, line = _names(sheet, header), [], skipped + 1
     # A quote that never closes would swallow the rows after it. The last line shows that.
     reader = csv.reader([*lines[skipped:], "\0"], delimiter=delimiter, skipinitialspace=True)
@@ -114,7 +108,7 @@ def _read_csv(sheet: Sheet, lines: list[str], skipped: int) -> Sheet:
                 f"{where}: it has more cells than the header's {len(names)}. "
                 "Is there a decimal comma without quotes?"
             )
-        elif not aligned.is_rule(lines[line - 1]):
+        elif not is_rule(lines[line - 1]):
             rows.append((line, cells))
         line = skipped + reader.line_num + 1
     refuse_split_numbers(sheet, names, rows, lines)

@@ -8,23 +8,20 @@ from typing import NamedTuple
 
 from asktell.errors import SimulationError, brief
 from asktell.formats.numbers import parse_number
-from asktell.formats.text import fold
+from asktell.formats.tables import NameIndex, is_rule, split_line, split_unit
 from asktell.simulation.scanning import Source, Unreadable, lines
 
-_RULE = re.compile(r"[-=_+|#~\s]*|\*+(?=\s*$)")
 _RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")
 """Fortran leaves no space before a minus sign that fills its field."""
 _MEANT_AS_NUMBER = re.compile(r"[-+]?\.?\d|\*{2,}|[-+]?(?:nan|inf(?:inity)?)\b", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"\d,\d+\s+[-+]?\d")
-_UNIT = re.compile(r"\s*[(\[][^)\]]*[)\]]$")
 _TITLE_LINES = 6
 """How far above its first row a table's header may stand."""
 
 
 class TableRow(NamedTuple):
     line: int
-    cells: list[str]
-    """Those that were asked for."""
+    cells: list[str]  # only those that were asked for
 
 
 def table_rows(source: Source, wanted: Collection[str | int], start: int) -> Iterator[TableRow]:
@@ -43,7 +40,7 @@ def table_rows(source: Source, wanted: Collection[str | int], start: int) -> Ite
         if number == start or not _is_row(line, cells, width if inside else 0, places):
             if not line.strip():
                 gap = True
-            elif not _RULE.fullmatch(line):
+            elif not (is_rule(line, "-=_+|#~ \t", [""]) or is_rule(line, "*", "*")):
                 texts.append(line)
             continue
         where = f"{source.name}, line {number}"
@@ -127,7 +124,7 @@ def _header(texts: deque[str], named: list[str], width: int, where: str) -> list
 
 _SPLITS: tuple[Callable[[str], list[str]], ...] = (
     lambda text: re.split(r"\s*[,;|\t]\s*", text.strip(" ,;|\t#")),
-    lambda text: re.findall(r"[^\s|#]+(?: ?[(\[][^)\]]*[)\]])?", text),
+    lambda text: split_line(re.sub("[|#]", " ", text), " "),
     lambda text: re.split(r"\s{2,}", text.strip(" \t#")),
     lambda text: re.findall(r"[^\s()#]+", text),
 )
@@ -135,16 +132,9 @@ _SPLITS: tuple[Callable[[str], list[str]], ...] = (
 
 def _matches(name: str, titles: list[str]) -> list[int]:
     """Exactly, or else but for a unit, or else but for case too."""
-    forms: tuple[Callable[[str], str], ...] = (str, _without_unit, lambda t: fold(_without_unit(t)))
-    for form in forms:
-        wanted = fold(name) if form is forms[-1] else name
-        if found := [place for place, title in enumerate(titles) if form(title) == wanted]:
-            return found
-    return []
-
-
-def _without_unit(title: str) -> str:
-    return _UNIT.sub("", title)
+    stems = titles if name in titles else [split_unit(title)[0] for title in titles]
+    found = NameIndex(stems).matches(name)
+    return [place for place, stem in enumerate(stems) if stem in found]
 
 
 def _place(name: str | int, header: list[str], width: int, where: str) -> int:
