@@ -19,7 +19,7 @@ from asktell.operators.distances import root, squared_distances, to_unit_box
 from asktell.operators.sorting import nondominated
 from asktell.operators.spread import ends_and_spread, fill_up
 from asktell.operators.threads import one_thread
-from asktell.surrogates.evidence import inputs, penalties
+from asktell.surrogates.preprocessing import encode, penalties
 from asktell.surrogates.regression import COVERAGE, Regression
 
 LEAST_DESIGNS, MOST_VARIABLES, MOST_RESULTS = 10, 200, 32
@@ -57,7 +57,7 @@ class Model:
         self._schema, space, criteria = table.schema, table.schema.space, table.schema.criteria
         self._table = table = _to_learn_from(table)
         self._U = space.to_unit(table.X)
-        X = inputs(self._U, space.genes)
+        X = encode(self._U, space.genes)
         designs = np.unique(self._U, axis=0, return_inverse=True)[1].ravel()
         if (count := len(set(designs))) < LEAST_DESIGNS:
             raise InputError(f"models need results of {LEAST_DESIGNS} designs, not {count}.")
@@ -100,7 +100,7 @@ class Model:
 
         space, rng = self._schema.space, np.random.default_rng(0)
         X = np.array([space.design(params)])
-        x = inputs(U := space.to_unit(X), space.genes)
+        x = encode(U := space.to_unit(X), space.genes)
         normal = ndtri((np.arange(_SAMPLES) + 0.5) / _SAMPLES)
         drawn = {n: r.samples(x[0], rng.permutation(normal)) for n, r in self._regressions.items()}
         values = self._with_formulas(np.repeat(X, _SAMPLES, axis=0), drawn)
@@ -135,7 +135,7 @@ class Model:
             return {}
 
         def results(X: Floats) -> Floats:
-            x = inputs(space.to_unit(X), space.genes)
+            x = encode(space.to_unit(X), space.genes)
             values = self._with_formulas(X, {n: r.predict(x) for n, r in self._regressions.items()})
             return np.column_stack([values[name] for name in names])
 
@@ -162,7 +162,7 @@ class Model:
         genes, known = self._schema.space.genes, self._U
         beyond = (known.min(axis=0) - 0.02 > U) | (known.max(axis=0) + 0.02 < U)
         unseen = genes.unordered & (known != U).all(axis=0)
-        gap = root(squared_distances(inputs(U, genes), inputs(known, genes))).min()
+        gap = root(squared_distances(encode(U, genes), encode(known, genes))).min()
         is_legal = self._schema.region.rules.legal(U)[0]
         return bool((beyond | unseen).any() or gap > self._gaps.max() or not is_legal)
 
@@ -215,7 +215,7 @@ def _to_learn_from(table: Table) -> Table:
     F, feasible = minimised(table), np.flatnonzero(table.feasible)
     best = feasible[nondominated(F[feasible])] if len(feasible) else np.arange(1)
     best = best[ends_and_spread(to_unit_box(F[best]), _ROWS // 4)]
-    X = inputs(schema.space.to_unit(table.X), schema.space.genes)
+    X = encode(schema.space.to_unit(table.X), schema.space.genes)
     return table[np.sort(fill_up(X, best, _ROWS))]
 
 

@@ -1,1 +1,1 @@
-"""Cheap models of a simulator: Gaussian processes with output warping."""
+"""Gaussian process models, on plain arrays."""

@@ -1,11 +1,11 @@
 """Gaussian process regression, with SciPy's linear algebra and optimizer.
 
-Input warping first bends each input, which lies in [-0.5, 0.5], towards a logarithm. The covariance
-is then Matérn 3/2 with a length for each input, plus three trends and noise. The trends are the
-products of any two inputs, linear, and square; they carry what a few points can show. The noise
-absorbs ripples and outliers. `theta` has the bends, the logarithms of the inverse lengths, and
-those of the shares of the trends and the noise. With `smooth`, the squared exponential kernel takes
-Matérn's place.
+Each input lies in [-0.5, 0.5], and is first warped towards a logarithm. The covariance is the sum
+of a Matérn 3/2 kernel (with `smooth`, a squared exponential one), three polynomial trends, which
+generalise from few points, and noise, which absorbs ripples and outliers.
+
+For d inputs, the hyperparameters `theta` are d warps, d log inverse length scales, and four log
+variances relative to the kernel's: of the pairwise, linear and square trends, and of the noise.
 """
 
 from typing import NamedTuple
@@ -15,43 +15,42 @@ import numpy as np
 from asktell._arrays import Floats
 from asktell.operators.distances import root, squared_distances, squared_norms
 
-_SHARES = np.log([0.1, 0.3, 0.3, 1e-3])
-"""Where tuning starts: the trends count for something, and a simulator has little noise."""
-_SHARE_BOUNDS = [(-9.0, 9.0)] * 3 + [(-18.0, 5.0)]
-_LENGTH_BOUNDS, _BEND_BOUNDS = (-5.0, 6.0), (-5.0, 5.0)
-_LENGTH_WIDTH, _SHARE_WIDTH = 2.0, 6.0
-"""The priors' deviations: loose, but enough to steady a few points."""
-_BEND_WIDTHS = 0.5, 1.0
-"""Those of each bend's own part, and of the part that all share."""
-_STEPS = 0.3, 1.0, 2.0
-"""For bends, lengths and shares. A bend moves the likelihood most, so tuning scales its steps."""
-_LINEAR, _SQUARE = 12**0.5, 180**0.5
-"""They give a uniform input and its square a variance of 1."""
+_PRIOR_VARIANCES = np.log([0.1, 0.3, 0.3, 1e-3])  # some trend, and little noise
+_VARIANCE_BOUNDS = [(-9.0, 9.0)] * 3 + [(-18.0, 5.0)]
+_LENGTH_BOUNDS = -5.0, 6.0
+_WARP_BOUNDS = -5.0, 5.0
+# The standard deviations of the normal priors: loose, but enough to steady a fit to few points.
+_LENGTH_STD = 2.0
+_VARIANCE_STD = 6.0
+_WARP_STDS = 0.5, 1.0  # of each warp's own part, and of a part that all share
+_STEP_SIZES = 0.3, 1.0, 2.0  # for warps, lengths and variances; a warp moves the likelihood most
+_LINEAR = 12**0.5  # scales a uniform input to a variance of 1
+_SQUARE = 180**0.5  # the same for its square
 
 
 def default_theta(n_inputs: int) -> Floats:
     lengths = np.full(n_inputs, 0.3 - 0.5 * np.log(max(n_inputs, 1)))
-    return np.concatenate((np.zeros(n_inputs), lengths, _SHARES))
+    return np.concatenate((np.zeros(n_inputs), lengths, _PRIOR_VARIANCES))
 
 
-def _bend(X: Floats, bends: Floats) -> tuple[Floats, Floats]:
-    """Each input as the logarithm of a variable whose bounds have the ratio exp(bend).
+def _warp_inputs(X: Floats, warps: Floats) -> tuple[Floats, Floats]:
+    """Map each u = x + 0.5 to log(1 + (e^w - 1) u) / w. Also return the derivative by w.
 
-    The second array is the derivative by the bends. Beyond the bounds, inputs go on straight.
+    This is the log scale of a variable whose bounds have the ratio e^w. It is linear beyond them.
     """
-    bends = np.where(np.abs(bends) < 1e-5, 1e-5, bends)
+    warps = np.where(np.abs(warps) < 1e-5, 1e-5, warps)
     inside = np.minimum(np.maximum(X + 0.5, 0), 1)
-    raised = np.expm1(bends) * inside
-    bent = np.log1p(raised) / bends
-    return bent + (X - inside), ((raised + inside) / (1 + raised) - bent) / bends
+    raised = np.expm1(warps) * inside
+    warped = np.log1p(raised) / warps
+    return warped + (X - inside), ((raised + inside) / (1 + raised) - warped) / warps
 
 
 class _Points(NamedTuple):
-    """Inputs in the forms that the parts of the covariance take."""
+    """Warped inputs, scaled for each term of the covariance k(S) + (P P')^2 + T T'."""
 
-    stretched: Floats
-    paired: Floats
-    features: Floats
+    stretched: Floats  # S: divided by the length scales
+    paired: Floats  # P: the square of P P' is the trend in the products of two inputs
+    features: Floats  # T: the linear, square and constant terms
 
     @classmethod
     def of(cls, Z: Floats, theta: Floats) -> "_Points":
@@ -84,7 +83,7 @@ def _covariance(A: _Points, B: _Points, smooth: bool) -> Floats:
 
 
 def _factor(K: Floats, noise: float) -> Floats:
-    """The lower Cholesky factor of K plus noise, with more noise if it must. K is changed."""
+    """The lower Cholesky factor of K plus noise, with more noise if needed. Changes K."""
     from scipy.linalg import lapack
 
     while True:
@@ -96,11 +95,28 @@ def _factor(K: Floats, noise: float) -> Floats:
 
 
 def _cost(theta: Floats, X: Floats, y: Floats, smooth: bool) -> tuple[float, Floats]:
-    """The negative log posterior, with the overall variance at its best, and its gradient."""
+    """The negative log posterior of `theta`, and its gradient.
+
+    With y ~ N(0, s K), a = K^-1 y, and s at its most likely value y'a / n, the negative log
+    likelihood is L = log|K| / 2 + n log(s) / 2 plus a constant. As in equation 5.9 of Rasmussen
+    and Williams, "Gaussian Processes for Machine Learning" (2006),
+
+        dL = trace(W dK) / 2,  where  W = K^-1 - a a' / s.
+
+    K = k(S) + (P P')^2 + T T' + noise I (see `_Points`), and W is symmetric. With * and ^2 taken
+    element by element, and D the second result of `_kernel`,
+
+        dL/dS[i] = sum over j of (W * D)[i, j] (S[j] - S[i])
+        dL/dP = 2 (W * P P') P,    dL/dT = W T,    dL/dnoise = trace(W) / 2.
+
+    The columns of S, P and T are proportional to exp(t), exp(t / 4) and exp(t / 2) of their
+    hyperparameter t, so dL/dt is the sum of dL/dS * S, dL/dP * P / 4 or dL/dT * T / 2 over those
+    columns. The warps act on all three through the warped inputs Z.
+    """
     from scipy.linalg import lapack
 
     d, noise = X.shape[1], float(np.exp(theta[-1]))
-    Z, by_bend = _bend(X, theta[:d])
+    Z, by_warp = _warp_inputs(X, theta[:d])
     stretched, paired, features = _Points.of(Z, theta)
     K, slope = _kernel(stretched, stretched, smooth)
     products = paired @ paired.T
@@ -119,30 +135,31 @@ def _cost(theta: Floats, X: Floats, y: Floats, smooth: bool) -> tuple[float, Flo
     products *= W
     by_stretched = slope @ stretched - slope.sum(axis=1)[:, None] * stretched
     by_paired, by_features = 2 * products @ paired, W @ features
+    # At Z = 1 the columns equal their slopes by Z, except c (Z^2 - 1/12), whose slope is 2 c Z.
     unit = _Points.of(np.ones((1, d)), theta)
     by_input = by_stretched * unit.stretched + by_paired * unit.paired
     by_input += by_features[:, :d] * unit.features[:, :d]
     by_input += by_features[:, d:-1] * unit.features[:, d:-1] * (24 / 11) * Z
     trends = (by_features * features).sum(axis=0) / 2
-    shares = (by_paired * paired).sum() / 4, trends[:d].sum(), trends[d:-1].sum()
+    variances = (by_paired * paired).sum() / 4, trends[:d].sum(), trends[d:-1].sum()
     gradient = np.concatenate(
         (
-            (by_input * by_bend).sum(axis=0),
+            (by_input * by_warp).sum(axis=0),
             (by_stretched * stretched).sum(axis=0),
-            (*shares, noise * np.trace(W) / 2),
+            (*variances, noise * np.trace(W) / 2),
         )
     )
     offset = theta - default_theta(d)
-    pull = _pull(offset, d)
-    return float(value + len(y) / 2 * np.log(variance) + offset @ pull / 2), gradient + pull
+    prior = _prior_gradient(offset, d)
+    return float(value + len(y) / 2 * np.log(variance) + offset @ prior / 2), gradient + prior
 
 
-def _pull(offset: Floats, d: int) -> Floats:
-    """The prior's precision times `offset`. Bends are mostly alike."""
-    own, shared = _BEND_WIDTHS
-    bends = (offset[:d] - offset[:d].sum() / (d + (own / shared) ** 2)) / own**2
-    lengths = offset[d:-4] / _LENGTH_WIDTH**2
-    return np.concatenate((bends, lengths, offset[-4:] / _SHARE_WIDTH**2))
+def _prior_gradient(offset: Floats, d: int) -> Floats:
+    """The prior's precision matrix times `offset`; for the warps, by Sherman-Morrison."""
+    own, shared = _WARP_STDS
+    warps = (offset[:d] - offset[:d].sum() / (d + (own / shared) ** 2)) / own**2
+    lengths = offset[d:-4] / _LENGTH_STD**2
+    return np.concatenate((warps, lengths, offset[-4:] / _VARIANCE_STD**2))
 
 
 def tune(
@@ -150,29 +167,32 @@ def tune(
     y: Floats,
     theta: Floats,
     evaluations: int,
-    doubt_noise: bool,
     *,
+    max_rows: int = 200,
+    restart: bool = False,
     smooth: bool = False,
 ) -> Floats:
-    """`theta` after a few steps towards the most probable one.
+    """`theta` after about so many `evaluations` of L-BFGS-B on the posterior.
 
-    With `doubt_noise` it also starts from short lengths, in case the noise is really fine detail.
+    The cost is cubic in the rows, so at most `max_rows` evenly spaced ones are used. `restart`
+    adds a second start from short length scales, in case the noise is really fine detail.
     """
     from scipy.optimize import minimize
 
-    d = X.shape[1]
+    rows = np.linspace(0, len(y) - 1, min(len(y), max_rows)).astype(int)
+    X, y, d = X[rows], y[rows], X.shape[1]
     if y.std() < 1e-100 or not d:
         return theta
-    bounds = [_BEND_BOUNDS] * d + [_LENGTH_BOUNDS] * d + _SHARE_BOUNDS
+    bounds = [_WARP_BOUNDS] * d + [_LENGTH_BOUNDS] * d + _VARIANCE_BOUNDS
     y = (y - y.mean()) / y.std()
-    unit = np.repeat(_STEPS, [d, d, 4])
+    unit = np.repeat(_STEP_SIZES, [d, d, 4])
 
     def cost(steps: Floats) -> tuple[float, Floats]:
         value, gradient = _cost(steps * unit, X, y, smooth)
         return value, gradient * unit
 
     starts, options = [theta], {"maxfun": evaluations, "maxls": 5}
-    if doubt_noise and theta[-1] > -12:
+    if restart and theta[-1] > -12:
         starts.append(theta + np.repeat([0, 3, 4, -4], [d, d, 3, 1]))
     bounds = np.array(bounds) / unit[:, None]
     found = [
@@ -183,7 +203,7 @@ def tune(
 
 
 class Process:
-    """The covariance of some inputs, which can be conditioned on any outputs at them."""
+    """A Gaussian process at the inputs `X`. Call `condition` with the outputs, then predict."""
 
     def __init__(self, X: Floats, theta: Floats, *, smooth: bool = False) -> None:
         from scipy.linalg import lapack
@@ -191,38 +211,42 @@ class Process:
         self._smooth = smooth
         self._theta = np.clip(theta, -18, 9)
         self._known = self._points(X)
-        factor = _factor(
-            _covariance(self._known, self._known, self._smooth), float(np.exp(self._theta[-1]))
-        )
-        self._half: Floats = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        K = _covariance(self._known, self._known, smooth)
+        factor = _factor(K, float(np.exp(self._theta[-1])))
+        self._inverse_factor: Floats = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
 
     def _points(self, X: Floats) -> _Points:
-        return _Points.of(_bend(X, self._theta[: X.shape[1]])[0], self._theta)
+        return _Points.of(_warp_inputs(X, self._theta[: X.shape[1]])[0], self._theta)
 
     def negative_log_likelihood(self, y: Floats) -> float:
-        """That of `y`, less what is the same for any `y`."""
-        white = self._half @ (y - y.mean())
-        return float(len(y) / 2 * np.log(max(white @ white, 1e-300)))
+        """The part of the negative log likelihood that depends on `y`."""
+        whitened = self._inverse_factor @ (y - y.mean())
+        return float(len(y) / 2 * np.log(max(whitened @ whitened, 1e-300)))
 
-    def negative_log_evidence(self, y: Floats) -> float:
-        """Likewise, but comparable between different `theta`."""
-        return self.negative_log_likelihood(y) - float(np.log(self._half.diagonal()).sum())
+    def half_log_determinant(self) -> float:
+        """The other part, log|K| / 2, which is needed to compare different `theta`."""
+        return -float(np.log(self._inverse_factor.diagonal()).sum())
 
     @property
     def noise(self) -> float:
-        """The standard deviation of what the inputs do not explain."""
+        """The standard deviation of the observation noise."""
         return float(np.sqrt(self._variance * np.exp(self._theta[-1])))
 
     def condition(self, y: Floats) -> None:
         self._mean = y.mean()
-        white = self._half @ (y - self._mean)
-        self._alpha, self._variance = self._half.T @ white, white @ white / len(y)
+        whitened = self._inverse_factor @ (y - self._mean)
+        self._alpha, self._variance = (
+            self._inverse_factor.T @ whitened,
+            whitened @ whitened / len(y),
+        )
         _, paired, features = self._known
         self._weights, self._form = self._alpha @ features, (paired.T * self._alpha) @ paired
 
     def errors(self) -> Floats:
-        """By how much each point is missed when it is predicted from all the others."""
-        return np.asarray(self._alpha / np.einsum("ij,ij->j", self._half, self._half))
+        """The leave-one-out residuals (Rasmussen and Williams, equation 5.12)."""
+        return np.asarray(
+            self._alpha / np.einsum("ij,ij->j", self._inverse_factor, self._inverse_factor)
+        )
 
     def predict(self, X: Floats, deviations: float = 0.0) -> Floats:
         """The mean, plus so many standard deviations."""
@@ -238,7 +262,7 @@ class Process:
         """The means, and their standard deviations."""
         points = self._points(X)
         K = _covariance(points, self._known, self._smooth)
-        explained = K @ self._half.T
+        explained = K @ self._inverse_factor.T
         prior = 1 + squared_norms(points.features) + squared_norms(points.paired) ** 2
         variance = np.maximum(prior - squared_norms(explained), 0)
         return self._mean + K @ self._alpha, np.sqrt(self._variance * variance)
@@ -247,6 +271,6 @@ class Process:
         """The means, and their covariance."""
         points = self._points(X)
         K = _covariance(points, self._known, self._smooth)
-        explained = K @ self._half.T
+        explained = K @ self._inverse_factor.T
         covariance = _covariance(points, points, self._smooth) - explained @ explained.T
         return self._mean + K @ self._alpha, self._variance * covariance

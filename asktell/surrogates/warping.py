@@ -1,67 +1,113 @@
-"""A Gaussian process with output warping, for values that span orders of magnitude."""
+"""A Gaussian process with output warping, for values that span orders of magnitude.
+
+The process models a monotonic transform of the values, and its predictions are transformed back.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from asktell._arrays import Floats
 from asktell.surrogates.gaussian_process import Process, tune
 
-WIDTHS = (1e3, 1.0, 0.1)
-"""The widths of the straight part of asinh that are tried, from no warping to nearly a log."""
-_TUNING_ROWS = 200
-"""Tuning costs the cube of its rows, and gains little from more."""
-_LARGEST_WARPED = 25
-"""Beyond this, sinh would turn a model's overshoot into an overflow."""
+
+class Warp:
+    """The transform z = y / scale. Subclasses apply a function to that ratio."""
+
+    limits = -np.inf, np.inf  # of z, so that a model's overshoot cannot overflow in `inverse`
+
+    def __init__(self, scale: float) -> None:
+        self.scale = scale
+
+    def forward(self, y: Floats) -> Floats:
+        return y / self.scale
+
+    def ratio(self, z: Floats) -> Floats:
+        """The y / scale that gives `z`."""
+        return z
+
+    def log_jacobian(self, y: Floats) -> float:
+        """The sum of log |dy/dz|, less log |scale| for `Warp` and `Log`, whose scale is fixed."""
+        return 0.0
+
+    def inverse(self, z: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return self.scale * self.ratio(z.clip(*self.limits))
+
+
+class Log(Warp):
+    """z = log(y / scale), for values that all have the sign of `scale`."""
+
+    limits = -np.inf, 20
+
+    def forward(self, y: Floats) -> Floats:
+        return np.log(np.maximum(y / self.scale, 1e-300))
+
+    def ratio(self, z: Floats) -> Floats:
+        return np.asarray(np.exp(z))
+
+    def log_jacobian(self, y: Floats) -> float:
+        return float(self.forward(y).sum())
+
+
+class Asinh(Warp):
+    """z = asinh(y / scale), which is linear within `scale` of 0 and logarithmic beyond."""
+
+    limits = -25, 25
+
+    def forward(self, y: Floats) -> Floats:
+        return np.arcsinh(y / self.scale)
+
+    def ratio(self, z: Floats) -> Floats:
+        return np.asarray(np.sinh(z))
+
+    def log_jacobian(self, y: Floats) -> float:
+        return float(np.log(np.hypot(y, self.scale)).sum())
 
 
 class WarpedProcess:
-    """One quantity, modelled as asinh(y / width) with the width that makes it the most probable.
+    """A model of `y` at the inputs `X`, under the most likely of `warps`.
 
-    `y` is 0 where it matters most. Values far above all others, such as penalties, are capped.
+    `process` predicts warped values, and the methods here predict in the units of `y`.
     """
 
-    def __init__(self, X: Floats, y: Floats, theta: Floats, widths: tuple[float, ...] = WIDTHS):
-        self._X, self._theta, self._process = X, theta, Process(X, theta)
-        low, high = np.quantile(np.arcsinh(y), (0.25, 0.75), method="lower")
-        y = np.minimum(y, np.sinh(min(max(high + 3 * (high - low), high + 1, 2.0), 30)))
-
-        def cost(width: float) -> float:
-            jacobian = float(np.log(np.hypot(y, width)).sum())
-            return self._process.negative_log_likelihood(np.arcsinh(y / width)) + jacobian
-
-        self._width = min(widths, key=cost)
-        self._warped = np.arcsinh(y / self._width)
-        self._process.condition(self._warped)
+    def __init__(
+        self, X: Floats, y: Floats, theta: Floats, warps: Sequence[Warp], *, smooth: bool = False
+    ) -> None:
+        self._X, self._theta, self._smooth = X, theta, smooth
+        self.process = process = Process(X, theta, smooth=smooth)
+        costs = [process.negative_log_likelihood(w.forward(y)) + w.log_jacobian(y) for w in warps]
+        self.warp = warps[costs.index(min(costs))]
+        self.cost = min(costs) + process.half_log_determinant()
+        """The negative log marginal likelihood of `y`, less a constant. Lower is a better model."""
+        self._warped = self.warp.forward(y)
+        process.condition(self._warped)
 
     def predict(self, X: Floats, deviations: float = 0.0) -> Floats:
-        return np.asarray(self._width * _sinh(self._process.predict(X, deviations)))
+        """The median at `X`, or the quantile that lies so many standard deviations above it."""
+        return self.warp.inverse(self.process.predict(X, deviations))
 
     def samples(self, X: Floats, normal: Floats) -> Floats:
-        """Values that the quantity may have at `X`, for rows of standard normal numbers."""
-        mean, deviation = self._process.marginals(X)
-        return np.asarray(self._width * _sinh(mean + normal * deviation))
+        """Posterior samples at `X`, one for each row of standard normal numbers."""
+        mean, deviation = self.process.marginals(X)
+        return self.warp.inverse(mean + normal * deviation)
 
-    def chance(self, X: Floats, low: float, high: float) -> Floats:
-        """The logarithm of the probability that the quantity lies between two limits."""
+    def log_probability(self, X: Floats, low: float, high: float) -> Floats:
+        """log P(y >= low) + log P(y <= high) at each row of `X`."""
         from scipy.special import log_ndtr
 
-        mean, deviation = self._process.marginals(X)
-        low, high = np.arcsinh(np.array([low, high]) / self._width)
+        mean, deviation = self.process.marginals(X)
+        low, high = self.warp.forward(np.array([low, high]))
         margins = np.array([mean - low, high - mean]) / np.maximum(deviation, 1e-12)
         return np.asarray(log_ndtr(margins).sum(axis=0))
 
-    def posterior(self, X: Floats) -> tuple[Floats, Floats]:
-        """The means and their covariance, still warped."""
-        return self._process.posterior(X)
+    def leave_one_out_errors(self) -> Floats:
+        """The absolute error of each value when it is predicted from all the others."""
+        warp = self.warp
+        predicted = (self._warped - self.process.errors()).clip(*warp.limits)
+        return np.abs(warp.scale * (warp.ratio(predicted) - warp.ratio(self._warped)))
 
-    def misses(self) -> Floats:
-        """By how much each value is missed when it is predicted from all the others."""
-        guesses = _sinh(self._warped - self._process.errors())
-        return np.asarray(self._width * np.abs(guesses - np.sinh(self._warped)))
-
-    def tuned(self, evaluations: int, doubt_noise: bool) -> Floats:
-        rows = np.linspace(0, len(self._X) - 1, min(len(self._X), _TUNING_ROWS)).astype(int)
-        return tune(self._X[rows], self._warped[rows], self._theta, evaluations, doubt_noise)
-
-
-def _sinh(warped: Floats) -> Floats:
-    return np.asarray(np.sinh(warped.clip(-_LARGEST_WARPED, _LARGEST_WARPED)))
+    def tuned(self, evaluations: int, *, restart: bool) -> Floats:
+        """Better hyperparameters for this model; see `tune`."""
+        X, theta = self._X, self._theta
+        return tune(X, self._warped, theta, evaluations, restart=restart, smooth=self._smooth)

@@ -12,8 +12,8 @@ from toys import BOX, curve, distinct, finish, finish_arrays, make, simulate
 
 import asktell
 from asktell import AskTellError, FormatError, Problem, Real, StorageError, Study
+from asktell.algorithms.assisted.models import Models
 from asktell.engine.calls import engine_of
-from asktell.surrogates.models import Models
 
 
 @pytest.fixture

@@ -6,15 +6,15 @@ import numpy as np
 
 from asktell._arrays import Floats, Rng
 from asktell.algorithms.assisted.evolution import offspring_of
-from asktell.algorithms.assisted.prospects import search_models
+from asktell.algorithms.assisted.model_search import search_models
+from asktell.algorithms.assisted.models import Models
 from asktell.algorithms.indicator import IndicatorState
 from asktell.engine.state import Solutions, best_of
 from asktell.operators.distances import scaled, spans, squared_distances, to_unit_box
 from asktell.operators.sorting import alpha_objectives, nondominated, ranks
 from asktell.operators.spread import ends_and_spread, farthest_points
 from asktell.operators.variation import nudge
-from asktell.surrogates.evidence import inputs
-from asktell.surrogates.models import Models
+from asktell.surrogates.preprocessing import encode
 
 SAME = 1e-13
 """The squared distance in the unit box within which a simulation would tell nothing new."""
@@ -53,7 +53,7 @@ def _untried(pool: Solutions, tried: Floats) -> Solutions:
 
 def _near_leaders(models: Models, rng: Rng) -> Floats:
     """The best known designs, with few or many variables moved, by 1% to 30% of their range."""
-    U = rng.choice(best_of(models.evidence.known).U, _CANDIDATES)
+    U = rng.choice(best_of(models.data.known).U, _CANDIDATES)
     size, how_many = 0.01 * 30 ** rng.random((len(U), 1)), U.shape[1] ** rng.random((len(U), 1))
     moved = rng.random(U.shape) * U.shape[1] < 1 + how_many
     return np.asarray((U + size * moved * rng.standard_normal(U.shape)).clip(0, 1))
@@ -69,7 +69,7 @@ def screened_offspring(state: IndicatorState, models: Models, count: int, rng: R
     bred = models.predict_near(offspring_of(state, _SCREENED * count, genes, rng), rng)
     order = np.argsort(ranks(bred.F, bred.violation) + rng.random(len(bred)))
 
-    leaders = best_of(models.evidence.known)
+    leaders = best_of(models.data.known)
     distance = np.linalg.norm(models.scale(leaders.F), axis=1)
     entrants = rng.integers(len(leaders), size=(_SCREENED * nudged, _TOURNAMENT))
     parents = entrants[np.arange(len(entrants)), distance[entrants].argmin(axis=1)]
@@ -83,7 +83,7 @@ def far_off(models: Models, tried: Floats, count: int, rng: Rng) -> Floats:
     genes = models.genes
     drawn = models.predict_near(rng.random((_FAR_DRAWS + count, tried.shape[1])), rng)
     U = drawn.U[np.argsort(drawn.violation, kind="stable")[: _FAR_FEASIBLE + count]]
-    return U[farthest_points(inputs(U, genes), inputs(tried, genes), count)]
+    return U[farthest_points(encode(U, genes), encode(tried, genes), count)]
 
 
 def _greatest_improvements(
@@ -142,7 +142,7 @@ def _greatest_gains(
 
     if not len(pool):
         return pool.U
-    known, n_obj = models.evidence.known, pool.F.shape[1]
+    known, n_obj = models.data.known, pool.F.shape[1]
     # What the models wrongly promise for a known design is not worth trying for again.
     ours = replace(known, F=models.scale(known.F)) + models.predict(known.U) + pending
     held = ours.F[ours.violation == 0]
@@ -159,7 +159,7 @@ def _greatest_gains(
     targets = np.vstack((targets, targets[: _TARGETS // 2] - _BEYOND))
     offers = _shortfalls(samples.reshape(-1, n_obj), targets).reshape(_SAMPLES, len(pool), -1)
     usual = _shortfalls(held, targets).min(axis=0) if len(held) else np.median(offers) + 1
-    missing, chance, picks = usual + 0 * offers[:, :1], models.chance(pool), []
+    missing, chance, picks = usual + 0 * offers[:, :1], models.feasibility(pool), []
     for _ in range(count):
         gains = np.maximum(missing - offers, 0).sum(axis=(0, 2)) * chance
         if not gains.max() > 0:

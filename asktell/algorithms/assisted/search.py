@@ -9,6 +9,14 @@ from asktell import checks, limits
 from asktell._arrays import Floats, Ints, Rng
 from asktell.algorithms.assisted.evolution import evolve, varied_offspring
 from asktell.algorithms.assisted.infill import SAME, far_off, infill, screened_offspring
+from asktell.algorithms.assisted.models import Models
+from asktell.algorithms.assisted.training_set import (
+    TrainingSet,
+    empty_training_set,
+    with_failures,
+    with_outside,
+    with_results,
+)
 from asktell.algorithms.indicator import IndicatorState, first_state
 from asktell.algorithms.references import is_sound
 from asktell.engine.optimizer import Optimizer
@@ -16,14 +24,6 @@ from asktell.engine.state import Solutions, State
 from asktell.operators.distances import nearest_gaps, squared_distances
 from asktell.operators.threads import one_thread
 from asktell.operators.variation import nudge
-from asktell.surrogates.evidence import (
-    Evidence,
-    no_evidence,
-    with_failures,
-    with_outside,
-    with_results,
-)
-from asktell.surrogates.models import Models
 
 _PENDING = 256
 """The most pending designs that are taken into account, which bounds the cost of an ask."""
@@ -47,7 +47,7 @@ _LEAST_RESULTS = 4
 
 @dataclass(frozen=True, eq=False)
 class AssistedState(IndicatorState):
-    evidence: Evidence
+    evidence: TrainingSet
     error: float
     """By what share of the front's range the models miss good results that they have not seen."""
     spent: int
@@ -69,7 +69,7 @@ class Assisted(Optimizer[AssistedState]):
     batch_size: int | None = 8
 
     def start(self, blank: State) -> AssistedState:
-        evidence = no_evidence(blank.population, self.problem.n_con, self.context.genes)
+        evidence = empty_training_set(blank.population, self.problem.n_con, self.context.genes)
         fields = vars(first_state(blank, self.population_size))
         return AssistedState(**fields, evidence=evidence, error=1.0, spent=0)
 
@@ -146,7 +146,7 @@ class Assisted(Optimizer[AssistedState]):
     def check_state(self, state: AssistedState) -> bool:
         evidence, members = state.evidence, len(state.population)
         size = self._evolving if self._has_handed_over(state) else self.population_size
-        blank = no_evidence(state.population[:0], self.problem.n_con, self.context.genes)
+        blank = empty_training_set(state.population[:0], self.problem.n_con, self.context.genes)
         return (
             is_sound(state)
             and (len(state.fitness), len(state.lattice)) == (members, size)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from asktell._arrays import Floats, Rng
+from asktell.algorithms.assisted.models import Models
 from asktell.engine.state import Solutions, best_of
 from asktell.operators.distances import scaled, spans, to_unit_box
 from asktell.operators.sorting import alpha_objectives, nondominated, ranks
 from asktell.operators.variation import Genes, binomial_differential, breed
-from asktell.surrogates.models import Models
 
 _MEMBERS = 80
 _GENERATIONS, _LONE_GENERATIONS = 24, 64
@@ -19,7 +19,7 @@ _REACH, _FINE_LEVELS = 0.1, 20
 
 def search_models(models: Models, rng: Rng) -> Solutions:
     """Every design that it has tried, with its prediction."""
-    known, genes = models.evidence.known, models.genes
+    known, genes = models.data.known, models.genes
     # Beyond the range of the known designs, a lone one apart, a model is only guessing.
     low, high = np.sort(known.U, axis=0)[[1, -2]] + np.array([[-_REACH], [_REACH]])
     ordered = ~genes.unordered & ((genes.levels == 0) | (genes.levels > _FINE_LEVELS))
