@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import time
+import traceback
 from collections.abc import Callable, Mapping
 from concurrent import futures
 from dataclasses import replace
@@ -12,8 +13,9 @@ from typing import Any, TypeAlias, TypeVar
 from asktell.errors import InputError, SimulationError, StorageError, brief
 from asktell.execution.dask import Cluster, solver_environment
 from asktell.execution.interrupts import Interrupts
-from asktell.execution.outcomes import Activity, Backend, Failure, Outcome, Unanswered
+from asktell.execution.outcomes import Activity, Backend, Outcome, Unanswered
 from asktell.execution.rereading import refuse_mixed_readings
+from asktell.failures import Cause, Failure
 from asktell.simulation.runner import Runner
 from asktell.simulation.simulator import Simulator
 from asktell.simulation.tickets import Answer, NotStarted, Outage, Stopped, Ticket
@@ -50,7 +52,7 @@ def prepare_programs(run: Run, runner: Runner) -> None:
             run.enqueue(trial[1])
 
 
-def perform(function: Callable[..., T], *arguments: Any) -> T | Failure | Unanswered:
+def perform(function: Callable[..., T], *arguments: Any) -> T | Outcome:
     """What a worker does for one candidate. It sees params alone, and never the study."""
     try:
         return function(*arguments)
@@ -60,8 +62,12 @@ def perform(function: Callable[..., T], *arguments: Any) -> T | Failure | Unansw
         return Unanswered()
     except (StorageError, Outage) as error:
         return Unanswered(error)
+    except SimulationError as error:
+        return Answer(Failure(str(error), Cause.EXCEPTION, error.folder, error.detail))
     except Exception as error:
-        return Failure.of(error)
+        reason = ": ".join(filter(None, (type(error).__name__, str(error))))
+        detail = "".join(traceback.format_exception(error, limit=-4)).strip()
+        return Answer(Failure(reason, Cause.EXCEPTION, None, detail))
 
 
 def _call(evaluate: Evaluate, params: dict[str, Any], ticket: Ticket) -> Answer:

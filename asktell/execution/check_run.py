@@ -12,12 +12,13 @@ from asktell.execution.outcomes import keepable
 from asktell.execution.slurm.backend import run_as_job
 from asktell.execution.slurm.commands import Settings
 from asktell.execution.slurm.job import Job
+from asktell.failures import Cause
 from asktell.ledger import answers
 from asktell.ledger.rows import Rows
 from asktell.ledger.tables import Table, show
 from asktell.problem.schema import Schema
 from asktell.simulation.attempt import Attempt, Record
-from asktell.simulation.diagnosis import doubt
+from asktell.simulation.diagnosis import convergence_warning
 from asktell.simulation.inputs import PARAMS
 from asktell.simulation.runner import TRIAL, Runner
 from asktell.simulation.tickets import Ticket
@@ -41,11 +42,13 @@ class Trial:
             self.params = self.attempt.load(PARAMS)
         self.record = self.attempt.record()
         self.reading = runner.reader.read(self.attempt, self.record)
-        verdict = runner.reader.failure(self.attempt, self.record, self.reading)
-        self.failure = verdict and verdict.reason
+        failure = runner.reader.failure(self.attempt, self.record, self.reading)
+        self.failure = failure and failure.reason
         if folder is None and self.record is None:
             self.failure = "it was ended before it had finished"
-        self.warning = None if runner.reader.checks or verdict else doubt(self.attempt.folder)
+        self.warning = (
+            None if runner.reader.checks or failure else convergence_warning(self.attempt.folder)
+        )
         self._formulas = {} if self.failure else self._evaluate_formulas()
 
     def values(self) -> list[tuple[str, str, str]]:
@@ -70,9 +73,9 @@ class Trial:
         runner = self._runner
         if (found := runner.trial()) and found[1] == params:
             record = found[0].record()
-            verdict = runner.reader.read(found[0], record).verdict
+            failure = runner.reader.read(found[0], record).failure
             # Mending an output needs no new simulation, but a solver that failed may work now.
-            if not verdict or verdict.kind == "value":
+            if not failure or failure.cause is Cause.INVALID_VALUE:
                 self.reused = True
                 return found[0]
         if self._slurm:

@@ -5,7 +5,8 @@ import math
 from asktell.analysis.summary import like_reasons
 from asktell.engine.calls import engine_of
 from asktell.errors import SimulationError
-from asktell.execution.outcomes import Failure, Unanswered
+from asktell.execution.outcomes import Unanswered
+from asktell.failures import Cause, Failure
 from asktell.ledger.rows import FAILED, OK
 from asktell.ledger.tables import Table
 from asktell.storage.study import Run
@@ -35,7 +36,7 @@ class Streak:
             self.successes, self._length, self._alike, self._proven = self.successes + 1, 0, 0, True
             return
         is_alike = like_reasons(failure.reason) == like_reasons(self._last.reason)
-        self._alike = (self._alike * is_alike + 1) * (failure.kind == "exit")
+        self._alike = (self._alike * is_alike + 1) * (failure.cause is Cause.EXIT_STATUS)
         self._length, self._last = self._length + 1, failure
 
     def recall(self, history: Table) -> None:
@@ -44,7 +45,13 @@ class Streak:
         after = max((status == OK).nonzero()[0], default=-1) + 1
         for row in (failed := history[after:][status[after:] == FAILED]):
             reason = row.reason or ""
-            self.note(Failure(reason, "", row.folder, "exit" if "exit status" in reason else ""))
+            self.note(
+                Failure(
+                    reason,
+                    Cause.EXIT_STATUS if "exit status" in reason else Cause.REPORTED,
+                    row.folder,
+                )
+            )
         self._earlier = self._earlier[0], max(self._earlier[1] - len(failed), 0)
 
     def is_too_long(self) -> bool:
@@ -66,7 +73,7 @@ class Streak:
 
     def unless_misconfigured(self, id_: int, failure: Failure) -> Failure | Unanswered:
         """Before any success, a result that nothing names is a gap in the set-up."""
-        if failure.kind != "unnamed" or self._proven or self.most == math.inf:
+        if failure.cause is not Cause.NO_OUTPUT or self._proven or self.most == math.inf:
             return failure
         return Unanswered(
             SimulationError(

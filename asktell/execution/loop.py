@@ -19,9 +19,10 @@ from asktell.errors import InputError, brief
 from asktell.execution.backends import Evaluate, backend_for
 from asktell.execution.failure_limit import Streak
 from asktell.execution.interrupts import Interrupts
-from asktell.execution.outcomes import Activity, Backend, Failure, Outcome, Unanswered, checked
+from asktell.execution.outcomes import Activity, Backend, Outcome, Unanswered, checked
 from asktell.execution.slurm.backend import Slurm
 from asktell.execution.slurm.commands import Settings
+from asktell.failures import Cause, Failure
 from asktell.ledger import answers, corrections
 from asktell.ledger.rows import FAILED
 from asktell.ledger.tables import Batch, Table
@@ -213,8 +214,9 @@ class _Loop:
         while self._ended:
             id_, outcome = self._ended.popleft()
             self._slots.pop(id_, None)
-            if isinstance(outcome, Failure):
-                outcome = self.streak.unless_misconfigured(id_, outcome)
+            if isinstance(outcome, Answer) and isinstance(outcome.results, Failure):
+                judged = self.streak.unless_misconfigured(id_, outcome.results)
+                outcome = judged if isinstance(judged, Unanswered) else outcome
             try:
                 if not isinstance(outcome, Unanswered):
                     with self._engine.transaction(write=True):
@@ -227,20 +229,34 @@ class _Loop:
                 warnings.warn(f"Somebody else answered during the run: {clash}", stacklevel=1)
         return count
 
-    def _store(self, id_: int, outcome: Answer | Failure, stopping: bool) -> None:
+    def _store(self, id_: int, outcome: Answer, stopping: bool) -> None:
         engine, names = self._engine, self._engine.schema.criteria.told
-        if isinstance(outcome, Answer) and outcome.warning and not self._warned:
-            logging.getLogger("asktell").warning("%s", outcome.warning)
+        if outcome.advice and not self._warned:
+            logging.getLogger("asktell").warning("%s", outcome.advice)
             self._warned = True
-        answer = checked(outcome.results, names) if isinstance(outcome, Answer) else outcome
+        answer = (
+            outcome.results
+            if isinstance(outcome.results, Failure)
+            else checked(outcome.results, names)
+        )
         old = engine.take(id_)
         if not isinstance(answer, Failure):
             try:
                 new = answers.answered(old, answer, None, engine.schema)
             except InputError as error:
-                answer = Failure(str(error).removesuffix(" Nothing was recorded."), brief(answer))
+                answer = Failure(
+                    str(error).removesuffix(" Nothing was recorded."),
+                    Cause.INVALID_VALUE,
+                    None,
+                    brief(answer),
+                )
             else:
-                failure = Failure(f"a result is not finite: {new.reasons[0]}", brief(answer))
+                failure = Failure(
+                    f"a result is not finite: {new.reasons[0]}",
+                    Cause.NOT_FINITE,
+                    None,
+                    brief(answer),
+                )
                 self.streak.note(failure if new.status[0] == FAILED else None)
                 engine.record(old, new, again=True)
                 return

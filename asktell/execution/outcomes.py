@@ -1,34 +1,15 @@
 """What a back end is given for one candidate, and what it gives back."""
 
-import traceback
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, TypeAlias
 
-from asktell.errors import InputError, SimulationError, brief
+from asktell.errors import InputError, brief
+from asktell.failures import Cause, Failure
 from asktell.ledger import answers
 from asktell.ledger.statuses import status_of
-from asktell.simulation.tickets import Answer, DesignFailure, Ticket
+from asktell.simulation.tickets import Answer, Ticket
 from asktell.storage.study import Run
-
-
-@dataclass(frozen=True)
-class Failure:
-    """The design's fault."""
-
-    reason: str
-    detail: str = ""
-    folder: str | None = None
-    kind: str = ""
-    """For a simulator, that of its `Verdict`."""
-
-    @classmethod
-    def of(cls, error: BaseException) -> "Failure":
-        if isinstance(error, SimulationError):
-            kind = error.kind if isinstance(error, DesignFailure) else ""
-            return cls(str(error), error.detail, error.folder, kind)
-        detail = "".join(traceback.format_exception(error, limit=-4)).strip()
-        return cls(f"{type(error).__name__}: {error}".removesuffix(": "), detail)
 
 
 @dataclass(frozen=True)
@@ -40,7 +21,7 @@ class Unanswered:
     """Whether it was not started because a revision has made it illegal. It is then cancelled."""
 
 
-Outcome: TypeAlias = Answer | Failure | Unanswered
+Outcome: TypeAlias = Answer | Unanswered
 
 
 class Activity(int):
@@ -101,11 +82,13 @@ def checked(results: Any, names: list[str]) -> Failure | dict[str, Any]:
         if status != "ok":
             folder = results.get("folder")
             return Failure(
-                reason or f"evaluate returned the status {status}", "", folder and str(folder)
+                reason or f"evaluate returned the status {status}",
+                Cause.REPORTED,
+                folder and str(folder),
             )
         values, _ = answers.read_dict(results, names)
     except InputError as error:
-        return Failure(str(error), f"evaluate returned {brief(results)}")
+        return Failure(str(error), Cause.INVALID_VALUE, None, f"evaluate returned {brief(results)}")
     return dict(results) | dict(zip(names, values, strict=True))
 
 

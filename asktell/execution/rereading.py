@@ -86,11 +86,11 @@ class Rereading:
         record = attempt.record()
         reading = self._runner.reader.read(attempt, record)
         found = keepable(reading.results, schema.criteria.told) | {"folder": row.folder}
-        if reading.verdict:
+        if reading.failure:
             return (
                 old
                 if only_gaps
-                else corrections.rejected(old, checks.storable(reading.verdict.reason))
+                else corrections.rejected(old, checks.storable(reading.failure.reason))
             )
         if row.status == "failed" and (record is None):
             return old

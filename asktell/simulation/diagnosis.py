@@ -1,13 +1,15 @@
-"""Whether a step went well, by its exit code and by what it printed.
+"""Deciding from its exit status and its logs whether a step failed, and why.
 
 Steps and checks are plain data here, because the supervisor gets them as JSON.
 """
 
 import re
 import signal
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from asktell.failures import Cause, Failure
 from asktell.simulation.scanning import STDERR, STDOUT, Source, matching_files, search, tail
 
 _ERROR = re.compile(
@@ -17,7 +19,8 @@ _ERROR = re.compile(
 )
 _HARMLESS = re.compile(r"(\b0|no|continuity) errors?|errors?\s*[=:]\s*[-+.\d]+\s*$", re.IGNORECASE)
 _OUTAGE = re.compile(
-    r"^(?!.*(?:gnu|public licen|warranty))(?=.*(?:licen[cs]|flexlm|flexnet|lmgrd))"
+    r"^(?!.*(?:gnu|public licen|warranty|(?:not for|non-?) ?commercial))"
+    r"(?=.*(?:licen[cs]|flexlm|flexnet|lmgrd))"
     r"(?=.*(?:\b(?:no|not|cannot|can't|down|out of|in use)\b|un(?:able|available|reachable)|fail"
     r"|error|denied|expired|exceed|reached|insufficient)).*|.*stale (?:nfs )?file handle.*",
     re.IGNORECASE | re.MULTILINE,
@@ -33,22 +36,15 @@ _UNCONVERGED = re.compile(
 )
 
 
-class Verdict(NamedTuple):
-    reason: str
-    kind: str
-    """What gave it: exit (a code), error (such as a timeout), wait_if, check (the other checks),
-    value (an output), or unnamed (a result that no output names)."""
-
-
 def streams(folder: Path, ran: dict[str, Any] | None) -> dict[str, Source]:
-    """What one step printed, by its record; without one, what all steps did."""
+    """The standard output and error of the step with the record `ran`, or else of all steps."""
     return {name: Source(folder, name, *(ran or {}).get(name, ())) for name in (STDOUT, STDERR)}
 
 
 def judge(
     folder: Path, step: dict[str, Any], ran: dict[str, Any] | None, *, gaps: bool = False
-) -> Verdict | None:
-    """What is wrong with a step, if anything. With `gaps`, a file may have been removed since."""
+) -> Failure | None:
+    """The step's failure, or None. With `gaps`, a missing file does not fail a `require`."""
     printed, said = streams(folder, ran), {}
     for kind in ("wait_if", "fail_if", "require"):
         for check in step["checks"].get(kind, ()):
@@ -63,15 +59,15 @@ def judge(
                 said[kind] = check["reason"] or f"{check['files'][0]} lacks {check['regex']!r}"
                 break
     if "wait_if" in said:
-        return Verdict(said["wait_if"], "wait_if")
+        return Failure(said["wait_if"], Cause.WAIT)
     if "fail_if" not in said and ran and "code" in ran and ran["code"] not in step["ok_codes"]:
-        line = telling_line(printed)
-        return Verdict(": ".join(filter(None, (_ending(ran["code"]), line))), "exit")
-    return Verdict(next(iter(said.values())), "check") if said else None
+        line = last_error_line(printed)
+        return Failure(": ".join(filter(None, (_ending(ran["code"]), line))), Cause.EXIT_STATUS)
+    return Failure(next(iter(said.values())), Cause.CHECK) if said else None
 
 
-def telling_line(printed: dict[str, Source], *, errors_only: bool = False) -> str:
-    """The last line that speaks of an error, or else the last one. Standard error comes first."""
+def last_error_line(printed: dict[str, Source], *, errors_only: bool = False) -> str:
+    """The last line that mentions an error, or else the last line. Standard error comes first."""
     texts = [tail(printed[name], 8_000).splitlines() for name in (STDERR, STDOUT)]
     worded = [[line for line in text if re.search(r"\w", line)] for text in texts]
     for lines in worded:
@@ -85,17 +81,23 @@ def telling_line(printed: dict[str, Source], *, errors_only: bool = False) -> st
     return _tidy(last, printed[STDOUT].folder)
 
 
-def outage(printed: dict[str, Source]) -> tuple[str, bool] | None:
-    """A last line of a failed step that blames the machine, and whether it blames the disk."""
+def machine_errors(printed: dict[str, Source]) -> Iterator[tuple[str, bool]]:
+    """The last lines of a step that blame the machine, each with whether it blames the disk."""
     for source in printed.values():
-        ending = "\n".join(line[:400] for line in tail(source, 4_000).strip().splitlines()[-6:])
-        for line in ending.splitlines():
-            if _DISK_FULL.search(line) or _OUTAGE.match(line):
-                return _tidy(line, source.folder), bool(_DISK_FULL.search(line))
-    return None
+        for line in tail(source, 4_000).strip().splitlines()[-6:]:
+            is_disk_full = bool(_DISK_FULL.search(line[:400]))
+            if is_disk_full or _OUTAGE.match(line[:400]):
+                yield _tidy(line, source.folder), is_disk_full
 
 
-def doubt(folder: Path) -> str | None:
+def has_printed(folder: Path, line: str) -> bool:
+    """Whether an attempt's logs have this line, apart from its numbers and spacing."""
+    words = [re.sub(r"\d+", r"\\d+", re.escape(word)) for word in line.split()]
+    regex = re.compile(r"[ \t]+".join(words))
+    return any(any(search(source, regex)) for source in streams(folder, None).values())
+
+
+def convergence_warning(folder: Path) -> str | None:
     """A warning, if the end of a successful attempt's logs says that it did not converge."""
     logs = dict.fromkeys(
         [STDOUT, STDERR, *matching_files(folder, "*.log"), *matching_files(folder, "log.*")]
@@ -115,7 +117,7 @@ def doubt(folder: Path) -> str | None:
 
 
 def _tidy(line: str, folder: Path) -> str:
-    """Without the folder, so that the reasons of different attempts are alike."""
+    """The line without the folder's path, so that equal failures have equal reasons."""
     return " ".join(line.replace(f"{folder}/", "").replace(str(folder), ".").split())[:200]
 
 

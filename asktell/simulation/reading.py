@@ -8,11 +8,12 @@ from typing import Any
 
 from asktell import checks
 from asktell.errors import InputError, SimulationError, brief, suggest
+from asktell.failures import Cause, Failure
 from asktell.ledger.statuses import stated, status_of
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
 from asktell.simulation.attempt import Attempt, Record
-from asktell.simulation.diagnosis import Verdict, judge, streams, telling_line
+from asktell.simulation.diagnosis import judge, last_error_line, streams
 from asktell.simulation.outputs import Output, json_number, read_json, read_text
 from asktell.simulation.scanning import Source, Unreadable, matching_files
 from asktell.simulation.steps import Step
@@ -27,8 +28,10 @@ class Reading:
     """Where each result came from."""
     unread: dict[str, str] = field(default_factory=dict)
     """For each result that is not there, why."""
-    verdict: Verdict | None = None
-    """Why the simulation failed, whatever can be read."""
+    failure: Failure | None = None
+    """Why the simulation failed, even if all results can be read."""
+    warnings: list[str] = field(default_factory=list)
+    """Doubts about the results, which are stored with the row."""
 
 
 class Reader:
@@ -67,36 +70,38 @@ class Reader:
         """Without a `record`, the folder is any finished simulation, which may lack our logs."""
         reading = Reading()
         try:
-            reading.verdict = self._verdict(attempt, record)
+            reading.failure = self._step_failure(attempt, record)
             self._read_outputs(attempt, reading)
             self._read_results_file(attempt.folder, reading)
             for name in self._problem.told:
                 if not math.isfinite(reading.results.get(name, 0)):
                     raise SimulationError(f"{name} is {reading.results[name]}")
         except SimulationError as error:
-            reading.verdict = reading.verdict or Verdict(str(error), "value")
+            reading.failure = reading.failure or Failure(str(error), Cause.INVALID_VALUE)
         return reading
 
-    def failure(self, attempt: Attempt, record: Record | None, reading: Reading) -> Verdict | None:
+    def failure(self, attempt: Attempt, record: Record | None, reading: Reading) -> Failure | None:
         """Why this is no result, if it is none."""
         missing = [name for name in self._problem.told if name in reading.unread]
-        if reading.verdict or not missing:
-            return reading.verdict
+        if reading.failure or not missing:
+            return reading.failure
         ran = (record or {}).get("steps", [{}])[-1]
         if self._is_dakota and ran.get("code"):
             return judge(attempt.folder, {"checks": {}, "ok_codes": [0]}, ran)
-        line = telling_line(streams(attempt.folder, None), errors_only=True)
+        line = last_error_line(streams(attempt.folder, None), errors_only=True)
         reason = ": ".join(filter(None, (reading.unread[missing[0]], line)))
         is_unnamed = self.outputs and not self.outputs.keys() & missing and not line
         never_written = not (attempt.folder / self.results_file).exists()
-        return Verdict(reason, "unnamed" if is_unnamed and never_written else "value")
+        return Failure(
+            reason, Cause.NO_OUTPUT if is_unnamed and never_written else Cause.INVALID_VALUE
+        )
 
-    def _verdict(self, attempt: Attempt, record: Record | None) -> Verdict | None:
+    def _step_failure(self, attempt: Attempt, record: Record | None) -> Failure | None:
         folder, gaps = attempt.folder, record is None or attempt.is_pruned
         ran: list[Any] = record["steps"] if record else []
         planned = len(attempt.job().get("steps", ran))
         overall = judge(folder, self._overall, None, gaps=gaps)
-        if overall and overall.kind == "wait_if":
+        if overall and overall.cause is Cause.WAIT:
             return overall
         if planned != len(self.steps):  # other steps made this folder, so judge it as a whole
             failed = [one for one in ran[-1:] if one.get("code") or len(ran) < planned]
@@ -106,13 +111,13 @@ class Reader:
         for number, step in enumerate(self.steps, 1):
             prefix = f"step {number} ({step.name}): " if len(self.steps) > 1 else ""
             if number > len(ran):
-                return Verdict(f"{prefix}it was not run", "check")
-            verdict = judge(folder, step.plain, ran[number - 1], gaps=gaps)
+                return Failure(f"{prefix}it was not run", Cause.CHECK)
+            failure = judge(folder, step.plain, ran[number - 1], gaps=gaps)
             if record and "error" in record and number == len(ran):
-                is_waiting = verdict and verdict.kind == "wait_if"
-                verdict = verdict if is_waiting else Verdict(str(record["error"]), "error")
-            if verdict:
-                return Verdict(prefix + verdict.reason, verdict.kind)
+                is_waiting = failure and failure.cause is Cause.WAIT
+                failure = failure if is_waiting else Failure(str(record["error"]), Cause.ABORTED)
+            if failure:
+                return Failure(prefix + failure.reason, failure.cause)
         return overall
 
     def _read_outputs(self, attempt: Attempt, reading: Reading) -> None:
@@ -128,7 +133,7 @@ class Reader:
                 )
             except SimulationError as error:
                 if name in self._problem.told and not isinstance(error, Unreadable):
-                    reading.verdict = reading.verdict or Verdict(str(error), "value")
+                    reading.failure = reading.failure or Failure(str(error), Cause.INVALID_VALUE)
                 cause = (
                     f"the regex of {name} matches nothing in {files[-1]}"
                     if str(error).endswith("no match")

@@ -3,9 +3,7 @@
 import hashlib
 import json
 import logging
-import math
 import os
-import re
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,22 +11,22 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, cast
 
 from asktell.errors import SimulationError, StorageError
+from asktell.failures import Cause, Failure
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
-from asktell.simulation.diagnosis import Verdict, doubt, outage, streams
+from asktell.simulation.diagnosis import convergence_warning
 from asktell.simulation.inputs import PARAMS, Inputs
+from asktell.simulation.machine_faults import machine_fault
 from asktell.simulation.reading import Reader, Reading, stamp
 from asktell.simulation.scanning import STDERR, STDOUT, matching_files
 from asktell.simulation.supervisor import JOB, KILLED, POLL
-from asktell.simulation.tickets import Answer, DesignFailure, NotStarted, Outage, Stopped, Ticket
+from asktell.simulation.tickets import Answer, NotStarted, Stopped, Ticket
 
 TRIAL = 0
 """What stands for the id in the folders of `asktell check`."""
 _INTERRUPTIONS = 3
 """A design whose supervisor dies so often in one run is taken to be the cause."""
-_LOW_SPACE = 2**25
-"""With fewer bytes free, a failure is put down to the disk."""
 _FIRST_WAIT, _LONGEST_WAIT = 30.0, 1_800.0
 """Seconds after `wait_if`, unless `retry_wait` is set; and where doubling ends."""
 
@@ -82,7 +80,7 @@ class Runner:
         All that it goes by is in the folders, so it can be begun again after a kill.
         """
         failures = waits = interruptions = 0
-        answer: Answer | DesignFailure | None = None
+        answer: Answer | None = None
         due = 0.0
         for attempt in self.attempts(ticket.id or ticket.run):
             if not attempt.folder.exists():
@@ -100,6 +98,8 @@ class Runner:
                     record = yield from self._collect(attempt, params, ticket)
             except OSError as error:
                 raise StorageError(f"{attempt.folder} cannot be prepared: {error}") from error
+            except SimulationError as error:  # a placeholder has no value for this design
+                return Answer(Failure(str(error), Cause.INVALID_VALUE, str(attempt.folder)))
             interruptions += fresh and record is None and not ticket.is_queued
             if record is None and (
                 interruptions < _INTERRUPTIONS or (ticket.stop and ticket.stop.exists())
@@ -107,9 +107,10 @@ class Runner:
                 continue
             record = record or {"steps": [{}], "error": "its supervisor was killed"}
             reading = self.reader.read(attempt, record)
-            verdict = self.reader.failure(attempt, record, reading)
+            if failure := self.reader.failure(attempt, record, reading):
+                failure = failure._replace(folder=str(attempt.folder), detail=attempt.last_words())
             ended = min(record.get("ended", 0.0), time.time())
-            if verdict and verdict.kind == "wait_if":
+            if failure and failure.cause is Cause.WAIT:
                 wait = min(
                     (self.retry_wait or _FIRST_WAIT) * 2 ** min(waits, 20),
                     max(_LONGEST_WAIT, self.retry_wait),
@@ -117,24 +118,24 @@ class Runner:
                 waits, due, answer = waits + 1, ended + wait, None
                 if fresh:
                     message = "id %s waits %g s, and is then tried again: %s"
-                    logging.getLogger("asktell").warning(message, ticket.id, wait, verdict.reason)
-            elif fault := self._machines_fault(attempt, record, verdict):
+                    logging.getLogger("asktell").warning(message, ticket.id, wait, failure.reason)
+            elif fault := machine_fault(self.reader, attempt, record, failure):
                 answer = None
                 if not _was_reported(attempt) and (fresh or ticket.is_queued):
                     raise fault
-            elif verdict:
+            elif failure:
                 due = ended + min(
                     self.retry_wait * 2**failures, max(_LONGEST_WAIT, self.retry_wait)
                 )
                 failures += fresh or not ticket.retry
-                answer = DesignFailure.of(verdict, attempt) if failures > self.retries else None
+                answer = Answer(failure) if failures > self.retries else None
             else:
                 answer = self._success(attempt, reading)
             if answer and fresh:
                 break
-        if isinstance(answer, Answer):
-            return answer
-        raise answer or Stopped
+        if answer is None:
+            raise Stopped
+        return answer
 
     def attempts(self, name: int | str) -> Iterator[Attempt]:
         return attempts(self.folder, name)
@@ -145,11 +146,8 @@ class Runner:
     def prepare(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> None:
         folder, identity = attempt.folder, self.identity(params)
         values = {"worker": ticket.worker, **params, "id": ticket.id}
-        try:
-            self.inputs.prepare(folder, values)
-            steps = [step.job(folder, values) for step in self.reader.steps]
-        except SimulationError as error:
-            raise DesignFailure.of(Verdict(str(error), "value"), attempt) from None
+        self.inputs.prepare(folder, values)
+        steps = [step.job(folder, values) for step in self.reader.steps]
         (folder / PARAMS).write_text(json.dumps(params, indent=1) + "\n")
         if self.is_dakota:
             dakota.prepare(folder, self.problem, params, ticket.id or 1, steps, self.inputs.base)
@@ -252,41 +250,8 @@ class Runner:
             and job.get("identity") == identity.hexdigest()
         )
 
-    def _machines_fault(
-        self, attempt: Attempt, record: Record, verdict: Verdict | None
-    ) -> Exception | None:
-        folder, is_low = attempt.folder, record.get("free", math.inf) < _LOW_SPACE
-        if not verdict:
-            # A file that a full disk has cut off ends at a block, perhaps inside its last number.
-            sizes = (
-                [(folder / name).stat().st_size for name in self.reader.files_read(folder)]
-                if is_low
-                else []
-            )
-            if not any(size and not size % 4_096 for size in sizes):
-                return None
-        said = (
-            None
-            if verdict and verdict.kind == "check"
-            else outage(streams(folder, record["steps"][-1]))
-        )
-        if (said and said[1]) or (is_low and not (verdict and verdict.kind == "check")):
-            sign = said[0] if said and said[1] else f"{record['free'] / 1e6:.1f} MB were left"
-            return StorageError(
-                f"the disk was full or nearly so while {folder} ran ({sign}). Its row stays "
-                "pending. Free some space, and run again; `keep` saves space."
-            )
-        if said:
-            regex = re.sub(r"[^\w ]", ".", said[0][:40])
-            return Outage(
-                f'{folder} failed with "{said[0]}", which is no fault of its design. Its row stays '
-                "pending: run again once that is mended. To wait it out instead, add to "
-                f"[simulator]: wait_if = {{ regex = '{regex}' }}"
-            )
-        return None
-
     def _success(self, attempt: Attempt, reading: Reading) -> Answer:
-        warning = None if self.reader.checks else doubt(attempt.folder)
+        warning = None if self.reader.checks else convergence_warning(attempt.folder)
         if self.keep is not None:
             attempt.prune(self._spare_files(attempt))
         return Answer(reading.results | {"folder": str(attempt.folder)}, warning)

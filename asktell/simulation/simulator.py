@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from asktell import checks
-from asktell.errors import InputError, brief, suggest
+from asktell.errors import InputError, SimulationError, brief, suggest
+from asktell.failures import Failure
 from asktell.formats.files import PathLike
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
@@ -134,7 +135,12 @@ class Simulator:
 
     def __call__(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The results for `params`, with their `folder`. A failure raises SimulationError."""
-        return dict(self.runner.simulate(dict(params), Ticket(0, os.urandom(6).hex())).results)
+        results = self.runner.simulate(dict(params), Ticket(0, os.urandom(6).hex())).results
+        if isinstance(results, Failure):
+            error = SimulationError(results.reason)
+            error.folder, error.detail = results.folder, results.detail
+            raise error
+        return dict(results)
 
     def __repr__(self) -> str:
         return f"<Simulator {self.runner.reader.steps[0].name} in {self.folder}>"
