@@ -39,7 +39,7 @@ def flag(name: str, value: Any) -> bool:
 
 
 def storable(text: str) -> str:
-    """Text with what UTF-8 or SQLite cannot hold written as escapes."""
+    """Escape the characters that UTF-8 or SQLite cannot store."""
     return text.encode("utf-8", "backslashreplace").decode().replace("\0", "\\x00")
 
 
@@ -50,7 +50,7 @@ def check_keys(table: Iterable[Any], known: Sequence[str]) -> None:
 
 
 def lower_keys(table: Any) -> Any:
-    """A table of asktell's own keys, which may be in any case."""
+    """Lower-case the keys of a table of settings. Other values are returned unchanged."""
     if not isinstance(table, Mapping):
         return table
     lowered = {str(key).lower(): value for key, value in table.items()}
@@ -61,7 +61,7 @@ def lower_keys(table: Any) -> Any:
 
 @contextlib.contextmanager
 def located(where: str) -> Iterator[None]:
-    """Put a place before the message of any error about input."""
+    """Prefix `where` to the message of any InputError or FormatError."""
     try:
         yield
     except (InputError, FormatError) as error:

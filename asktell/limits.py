@@ -16,7 +16,7 @@ CHECKPOINT_BYTES = 2**31
 TABLE_BYTES = 2**28
 """A CSV or JSON Lines file, a template, or a simulator's output file."""
 TOML_BYTES = 2**21
-FORMULA_LENGTH, FORMULA_TERMS = 10_000, 1_000
-"""The characters of one formula, and its names, numbers and operations."""
-FORMULAS, FORMULAS_TERMS = 1_000, 20_000
-"""The formulas of a problem, and the terms of them all, conditions and rules included."""
+FORMULA_LENGTH = 10_000  # characters in one formula
+FORMULA_TERMS = 1_000  # names, numbers and operations in one formula
+FORMULAS = 1_000  # in one problem
+FORMULAS_TERMS = 20_000  # in all formulas, conditions and rules together

@@ -1,4 +1,4 @@
-"""The rule behind `auto`. docs/algorithms.md gives its reasons."""
+"""The choice of algorithm for "auto". docs/algorithms.md gives the reasons."""
 
 from typing import Any
 
@@ -6,13 +6,13 @@ from asktell.algorithms.assisted.search import HANDOVER
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 
-_ASSISTED_VARIABLES = 200
+_MAX_ASSISTED_VARIABLES = 200
 
 
 def choose(problem: Problem, budget: int) -> tuple[str, dict[str, Any], str]:
     """An algorithm's name, its settings, and the reason. Its population follows from the budget."""
     n_free = Schema(problem).space.n_free
-    if n_free <= _ASSISTED_VARIABLES:
+    if n_free <= _MAX_ASSISTED_VARIABLES:
         reason = f"models guide the first {HANDOVER:,} simulations, and evolution any after them"
         return "assisted", {"batch_size": None}, reason
     reason = f"{n_free} variables are too many for models"

@@ -10,10 +10,8 @@ from asktell.engine.state import Solutions
 from asktell.operators.sorting import ranks
 from asktell.operators.variation import binomial_differential, redraw
 
-_REDRAW = 0.05
-"""The share of offspring with one variable drawn anew, by which a converged population escapes."""
-_ELITE = 0.3
-"""An offspring is drawn towards one of this share of best members, as in JADE."""
+_REDRAW = 0.05  # the share of offspring with one variable resampled, to escape a local optimum
+_BEST_SHARE = 0.3  # an offspring moves towards one of this share of best members, as in JADE
 
 
 class DE(NSGA2):
@@ -23,7 +21,7 @@ class DE(NSGA2):
 
     def propose(self, state: NSGA2State, ids: Ints, rng: Rng) -> Floats:
         U, count = state.population.U, len(ids)
-        best = np.lexsort((-state.crowding, state.rank))[: max(int(_ELITE * len(U)), 1)]
+        best = np.lexsort((-state.crowding, state.rank))[: max(int(_BEST_SHARE * len(U)), 1)]
         first = rng.integers(len(U), size=count)
         second = (first + 1 + rng.integers(max(len(U) - 1, 1), size=count)) % len(U)
         parents = U[(ids - 1) % len(U)], U[rng.choice(best, count)], U[first], U[second]
@@ -35,9 +33,9 @@ class DE(NSGA2):
         if self.problem.n_obj > 1 or size < self.population_size or not offspring.bred.any():
             return super().step(state, offspring, rng)
         pool = state.population + offspring
-        rank, holder = ranks(pool.F, pool.violation), np.arange(size)
+        rank, member = ranks(pool.F, pool.violation), np.arange(size)
         for row, (id_, bred) in enumerate(zip(offspring.ids, offspring.bred, strict=True), size):
-            place = (id_ - 1) % size if bred else rank[holder].argmax()
-            holder[place] = row if rank[row] <= rank[holder[place]] else holder[place]
+            place = (id_ - 1) % size if bred else rank[member].argmax()
+            member[place] = row if rank[row] <= rank[member[place]] else member[place]
         best = pool.F[rank.argmin()]
-        return replace(state, population=pool[holder], rank=rank[holder], ideal=best, nadir=best)
+        return replace(state, population=pool[member], rank=rank[member], ideal=best, nadir=best)

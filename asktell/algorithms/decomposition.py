@@ -1,4 +1,4 @@
-"""What MOEA/D and its kin share: a subproblem for each reference point, and its neighbours.
+"""The base of the MOEA/D variants: a subproblem for each reference point, and its neighbours.
 
 Member i of the population solves the subproblem of reference point i, so members repeat.
 """
@@ -16,29 +16,25 @@ from asktell.algorithms.references import ArchiveState, ReferenceOptimizer
 from asktell.engine.state import Solutions, next_ideal, worst
 from asktell.operators.distances import scaled, spans, squared_distances
 from asktell.operators.scalarizing import corners
+from asktell.operators.variation import differential, redraw
 
 D = TypeVar("D", bound=ArchiveState)
 
-_GOLDEN = (5**0.5 - 1) / 2
-"""Its multiples spread evenly over [0, 1), so they can stand in for random numbers."""
-_PAIRS_AT_ONCE = 50_000
-"""Offspring and subproblems are compared in blocks that fit in the processor's cache."""
-_CORNER_WEIGHT = 1e-2
-"""Larger than NSGA-III's, so that an unconverged solution on an axis is no corner."""
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly over [0, 1), like random numbers
+_PAIRS_AT_ONCE = 50_000  # of offspring and subproblems, so that a block fits in the cache
+_CORNER_WEIGHT = 1e-2  # above NSGA-III's, so that an unconverged solution on an axis is no corner
 
 
-class Homes(NamedTuple):
-    """Where some offspring mate and compete."""
+class Assignment(NamedTuple):
+    """The subproblems among which each offspring finds its parents and competes."""
 
     subproblem: Ints
-    local: Bools
-    """Whether each stays in its subproblem's neighbourhood."""
-    neighborhoods: Ints
-    """For each subproblem, the nearest ones."""
+    local: Bools  # whether each offspring stays in its subproblem's neighbourhood
+    neighborhoods: Ints  # for each subproblem, the nearest ones
 
 
 class DecompositionOptimizer(ReferenceOptimizer[D]):
-    """An algorithm of the MOEA/D kind.
+    """The base class of the MOEA/D variants.
 
     Args:
         neighbors: The size of a neighbourhood (T).
@@ -53,10 +49,15 @@ class DecompositionOptimizer(ReferenceOptimizer[D]):
     replacements: int = 2
     batch_size: int | None = None
 
-    def homes(self, state: D, ids: Ints) -> Homes:
-        """They follow from the `ids`, so they are the same at breeding and in `state`'s step."""
+    def assignment(self, state: D, ids: Ints) -> Assignment:
+        """Assign offspring to subproblems by id, so that `propose` and `step` agree."""
         near = _neighborhoods(state.references.tobytes(), self.problem.n_obj, self.neighbors)
-        return Homes((ids - 1) % len(near), ids * _GOLDEN % 1 < self.locality, near)
+        return Assignment((ids - 1) % len(near), ids * _GOLDEN % 1 < self.locality, near)
+
+    def propose(self, state: D, ids: Ints, rng: Rng) -> Floats:
+        """Differential evolution and mutation, mostly within a neighbourhood."""
+        parents = choose_parents(state.population, self.assignment(state, ids), rng)
+        return redraw(differential(*parents, self.context.genes, rng), self.redraw or 0.0, rng)
 
     def generation_size(self, state: D) -> int:
         return (self.batch_size if len(state.population) else None) or self.population_size
@@ -74,18 +75,20 @@ class DecompositionOptimizer(ReferenceOptimizer[D]):
         return super().check_state(state) and sizes == {self.population_size}
 
 
-def choose_parents(population: Solutions, homes: Homes, rng: Rng) -> tuple[Floats, Floats, Floats]:
+def choose_parents(
+    population: Solutions, assignment: Assignment, rng: Rng
+) -> tuple[Floats, Floats, Floats]:
     """For each offspring, its subproblem's member and two different others."""
-    home, local, near = homes
+    subproblem, local, near = assignment
     width = np.where(local, near.shape[1], len(near))
     first = rng.integers(width)
     picks = np.stack((first, (first + 1 + rng.integers(width - 1)) % width))
-    mates = np.where(local, near[home, picks % near.shape[1]], picks)
-    return population.U[home], population.U[mates[0]], population.U[mates[1]]
+    mates = np.where(local, near[subproblem, picks % near.shape[1]], picks)
+    return population.U[subproblem], population.U[mates[0]], population.U[mates[1]]
 
 
 def update_bounds(state: D, offspring: Solutions) -> D:
-    """The ideal and nadir points, and the extreme solutions. The first step fills all places."""
+    """Update the ideal and nadir points and the extremes. The first step fills the population."""
     ideal, parents = next_ideal(state, offspring), state.population
     archive = _extremes(state.archive + offspring, ideal)
     if not len(parents):
@@ -94,14 +97,10 @@ def update_bounds(state: D, offspring: Solutions) -> D:
     return replace(state, population=parents, archive=archive, ideal=ideal, nadir=nadir)
 
 
-def normalized(state: ArchiveState, F: Floats) -> Floats:
-    return scaled(F, state.ideal, spans(state.ideal, state.nadir, F))
-
-
 def replace_members(
     state: D,
     offspring: Solutions,
-    homes: Homes,
+    assignment: Assignment,
     scale: Callable[[D, Floats], Floats],
     scalarize: Callable[[Floats, Floats], Floats],
     most: int,
@@ -112,35 +111,35 @@ def replace_members(
     `scalarize` gives the value of each column of scaled objectives for that of reference points.
     """
     size, pool = len(state.population), state.population + offspring
-    near, local = homes.neighborhoods, homes.local & offspring.bred
+    near, local = assignment.neighborhoods, assignment.local & offspring.bred
     inside, outside = np.flatnonzero(local), np.flatnonzero(~local)
     child = size + np.concatenate((inside.repeat(near.shape[1]), outside.repeat(size)))
     everywhere = np.tile(range(size), len(outside))
-    target = np.concatenate((near[homes.subproblem[inside]].ravel(), everywhere))
+    target = np.concatenate((near[assignment.subproblem[inside]].ravel(), everywhere))
 
     Z, references = scale(state, pool.F).T.copy(), state.references.T.copy()
-    held = scalarize(Z[:, :size], references)
+    current = scalarize(Z[:, :size], references)
     blocks = [slice(at, at + _PAIRS_AT_ONCE) for at in range(0, len(child), _PAIRS_AT_ONCE)]
-    offered = np.concatenate(
+    proposed = np.concatenate(
         [scalarize(Z.take(child[b], axis=1), references.take(target[b], axis=1)) for b in blocks]
     )
-    # Holders only improve, so an offspring that loses to the first holder need not be tried.
-    wins = offered <= held[target]
+    # A subproblem's member only improves, so an offspring that loses to it now can be skipped.
+    wins = proposed <= current[target]
     if pool.violation.any():
         own, other = pool.violation[child], pool.violation[target]
         wins = (own < other) | ((own == other) & wins)
     tried = np.flatnonzero(wins)
     tried = tried[np.argsort(child[tried] + rng.random(len(tried)))]
 
-    violation, holder = pool.violation.tolist(), list(range(size))
-    best = list(zip(violation, held.tolist(), strict=False))
+    violation, member = pool.violation.tolist(), list(range(size))
+    best = list(zip(violation, current.tolist(), strict=False))
     allowed = [most] * len(pool)
-    trials = (column[tried].tolist() for column in (child, target, offered))
+    trials = (column[tried].tolist() for column in (child, target, proposed))
     for row, subproblem, value in zip(*trials, strict=True):
         if allowed[row] and (violation[row], value) <= best[subproblem]:
-            holder[subproblem], best[subproblem] = row, (violation[row], value)
+            member[subproblem], best[subproblem] = row, (violation[row], value)
             allowed[row] -= 1
-    population = pool[np.array(holder)]
+    population = pool[np.array(member)]
     return replace(state, population=population, nadir=worst(population + state.archive))
 
 
@@ -152,10 +151,10 @@ def _neighborhoods(data: bytes, n_obj: int, count: int) -> Ints:
 
 
 def _extremes(solutions: Solutions, ideal: Floats) -> Solutions:
-    """For each objective the best contender (of equals, the least scaled sum), and its corner.
+    """For each objective, the best solution (ties go by the scaled sum) and that nearest its axis.
 
-    They keep the nadir point from shrinking. With many objectives the best in each can all lie at
-    one corner of the front.
+    They keep the nadir point from shrinking. The best alone do not suffice: with many objectives
+    they can all lie at one corner of the front.
     """
     solutions = solutions.contenders()
     F = solutions.F

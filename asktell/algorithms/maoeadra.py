@@ -7,13 +7,13 @@ import numpy as np
 
 from asktell import checks
 from asktell._arrays import Floats, Ints, Rng
-from asktell.algorithms.pressure import elite_of, traded
+from asktell.algorithms.alpha_dominance import alpha_dominance, elite_of
 from asktell.algorithms.references import (
     FEW_OBJECTIVES,
-    PAPERS_REDRAW,
+    REDRAW,
     ArchiveState,
     ReferenceOptimizer,
-    scale_of,
+    ideal_and_span,
     with_lattice,
 )
 from asktell.engine.state import Solutions, State
@@ -25,30 +25,23 @@ from asktell.operators.distances import (
     spans,
 )
 from asktell.operators.lattices import affordable_size, simplex_lattice
-from asktell.operators.sorting import (
-    nondominated,
-    places_in_groups,
-    ranks,
-    split_fronts,
-)
+from asktell.operators.sorting import nondominated, places_in_groups, ranks, split_fronts
 from asktell.operators.spread import farthest_points, fill_up
 
-_PAPERS_SIZES = {3: 91, 5: 105}
-_IDLE_SHARE = 0.6
-"""The paper replaces a point that has had no member for this share of an interval."""
-_TOLERANCE = 1e-3
-"""That of alpha-dominance in the archive. A solution that only just escapes being dominated would
-set the nadir point, and draw reference points away from the front."""
+_PAPER_POPULATIONS = {3: 91, 5: 105}  # by the number of objectives
+_EMPTY_SHARE = 0.6  # a point is replaced if it had no member for this share of an interval
+# The archive uses alpha-dominance, because a nearly dominated solution would set the nadir point.
+_ARCHIVE_ALPHA = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class MaOEADRAState(ArchiveState):
     scores: Annotated[Floats, "preset"]
-    """How lately and how often each point of the lattice has had an archive member."""
+    """For each lattice point, a discounted count of the generations in which it had a member."""
 
 
 class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
-    """MaOEADRA: sorts by dominance, then within niches. Replaces points that long stay empty.
+    """MaOEADRA: sorts by dominance, then within niches. Replaces long-empty reference points.
 
     Args:
         interval: The generations between updates of the reference points (eta).
@@ -57,7 +50,7 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
     """
 
     name = "maoeadra"
-    default_redraw = PAPERS_REDRAW
+    default_redraw = REDRAW
 
     interval: int = 50
     discount: float = 0.9
@@ -69,24 +62,24 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
         return MaOEADRAState(**fields, archive=blank.population, scores=np.zeros(size))
 
     def mate(self, state: MaOEADRAState, count: int, rng: Rng) -> Ints:
-        """At random. With many objectives, the elite is preferred as far as the lattice is idle."""
+        """Random parents. With many objectives, the elite is preferred at the `unused_share`."""
         parents = super().mate(state, count, rng)
-        idle = idle_share(state) if self.problem.n_obj > FEW_OBJECTIVES else 0.0
-        if not idle:
+        unused = unused_share(state) if self.problem.n_obj > FEW_OBJECTIVES else 0.0
+        if not unused:
             return parents
         span = spans(state.ideal, state.nadir, state.population.F)
         elite = elite_of(state.population, state.ideal, span)
         rivals = super().mate(state, count, rng)
         return np.where(
-            elite[rivals] & ~elite[parents] & (rng.random(count) < idle), rivals, parents
+            elite[rivals] & ~elite[parents] & (rng.random(count) < unused), rivals, parents
         )
 
     def step(self, state: MaOEADRAState, offspring: Solutions, rng: Rng) -> MaOEADRAState:
         """One generation (algorithm 1, lines 8 to 10)."""
         pool = state.population + offspring
-        ideal, span = scale_of(state, offspring, pool)
+        ideal, span = ideal_and_span(state, offspring, pool)
         archive = (state.archive + offspring).contenders()
-        archive = archive[nondominated(traded(archive.F, ideal, span, _TOLERANCE))]
+        archive = archive[nondominated(alpha_dominance(archive.F, ideal, span, _ARCHIVE_ALPHA))]
         nadir = archive.F.max(axis=0)
         span = spans(ideal, nadir, pool.F)
         A = scaled(archive.F, ideal, span)
@@ -106,7 +99,7 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
         if self.divisions:
             return super().default_population()
         n_obj = self.problem.n_obj
-        return affordable_size(n_obj, self.budget, _PAPERS_SIZES.get(n_obj))
+        return affordable_size(n_obj, self.budget, _PAPER_POPULATIONS.get(n_obj))
 
     def check_settings(self) -> None:
         super().check_settings()
@@ -115,7 +108,7 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
         self.theta = checks.real("theta", self.theta, 0, 1e6)
 
 
-def idle_share(state: MaOEADRAState) -> float:
+def unused_share(state: MaOEADRAState) -> float:
     """The share of the lattice that the last update has left out of the reference points."""
     used = {point.tobytes() for point in state.references}
     return sum(point.tobytes() not in used for point in state.lattice) / len(state.lattice)
@@ -129,7 +122,7 @@ def update_references(
     scores[associate(A, state.lattice)] += 1
     if state.generation % interval or not state.generation:
         return state.references, scores
-    kept = state.lattice[scores >= discount ** int(_IDLE_SHARE * interval)]
+    kept = state.lattice[scores >= discount ** int(_EMPTY_SHARE * interval)]
     unit = np.abs(directions(A))
     on_simplex = unit / unit.sum(axis=1, keepdims=True)
     added = farthest_points(on_simplex, kept, len(scores) - len(kept), distinct=True)
@@ -137,21 +130,21 @@ def update_references(
 
 
 def prune_archive(A: Floats, size: int) -> Ints:
-    """Algorithm 2, lines 16 to 22."""
+    """Algorithm 2, lines 16 to 22: the extreme rows, then those at the widest angles."""
     unit = directions(A)
     return fill_up(unit, np.unique(unit.argmax(axis=0)), size)
 
 
 def associate(Z: Floats, references: Floats) -> Ints:
     """Each row's nearest reference point, once their locations are adjusted (algorithm 3)."""
-    nearest: Ints = adjusted_distances(references, Z).argmin(axis=0)
+    nearest: Ints = adjusted_distances(references, Z)[1].argmin(axis=0)
     return nearest
 
 
 def select_survivors(
     pool: Solutions, Z: Floats, references: Floats, size: int, theta: float
 ) -> Solutions:
-    """Algorithms 4 and 5."""
+    """Algorithms 4 and 5: whole fronts, then layers of the last by PBI within each niche."""
     whole, last = split_fronts(ranks(pool.F, pool.violation), size)
     niche = associate(Z[last], references)
     along, across = along_and_across(directions(references)[niche], Z[last])

@@ -9,17 +9,16 @@ from asktell._arrays import Floats, Ints, Rng
 from asktell.algorithms.decomposition import (
     DecompositionOptimizer,
     choose_parents,
-    normalized,
     replace_members,
     update_bounds,
 )
-from asktell.algorithms.references import ArchiveState, with_lattice
+from asktell.algorithms.references import ArchiveState, normalized, with_lattice
 from asktell.engine.state import Solutions, State
 from asktell.errors import InputError, brief, suggest
 from asktell.operators.distances import scaled
 from asktell.operators.lattices import simplex_lattice
 from asktell.operators.scalarizing import DEFAULT_PARAMETERS, scalarize
-from asktell.operators.variation import breed, differential, redraw
+from asktell.operators.variation import breed, redraw
 
 
 class MOEADDE(DecompositionOptimizer[ArchiveState]):
@@ -42,10 +41,6 @@ class MOEADDE(DecompositionOptimizer[ArchiveState]):
         lattice = simplex_lattice(self.lattice_size(self.population_size), self.problem.n_obj)
         return ArchiveState(**with_lattice(blank, lattice), archive=blank.population)
 
-    def propose(self, state: ArchiveState, ids: Ints, rng: Rng) -> Floats:
-        parents = choose_parents(state.population, self.homes(state, ids), rng)
-        return redraw(differential(*parents, self.context.genes, rng), self.redraw or 0.0, rng)
-
     def step(self, state: ArchiveState, offspring: Solutions, rng: Rng) -> ArchiveState:
         started, state = len(state.population) > 0, update_bounds(state, offspring)
         if not started:
@@ -58,8 +53,8 @@ class MOEADDE(DecompositionOptimizer[ArchiveState]):
             nadir=scale(state, state.nadir[None])[0],
             parameter=default if self.parameter is None else self.parameter,
         )
-        homes = self.homes(state, offspring.ids)
-        return replace_members(state, offspring, homes, scale, value, self.replacements, rng)
+        assigned = self.assignment(state, offspring.ids)
+        return replace_members(state, offspring, assigned, scale, value, self.replacements, rng)
 
     def check_settings(self) -> None:
         super().check_settings()
@@ -80,7 +75,7 @@ class MOEAD(MOEADDE):
     scalarizing: str = "m-tch"
 
     def propose(self, state: ArchiveState, ids: Ints, rng: Rng) -> Floats:
-        _, A, B = choose_parents(state.population, self.homes(state, ids), rng)
+        _, A, B = choose_parents(state.population, self.assignment(state, ids), rng)
         offspring = breed(np.vstack((A, B)), len(A), self.context.genes, rng)
         return redraw(offspring, self.redraw or 0.0, rng)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from asktell._arrays import Floats, Ints, Rng
-from asktell.algorithms.references import is_sound
+from asktell.algorithms.references import is_valid_state
 from asktell.engine.optimizer import Optimizer
 from asktell.engine.state import Solutions, State, next_ideal
 from asktell.operators.sorting import crowding, ranks
@@ -33,16 +33,16 @@ class NSGA2(Optimizer[NSGA2State]):
     def step(self, state: NSGA2State, offspring: Solutions, rng: Rng) -> NSGA2State:
         pool = state.population + offspring
         rank = ranks(pool.F, pool.violation)
-        room = crowding(pool.F, rank)
-        kept = np.lexsort((-room, rank))[: self.population_size]
+        distance = crowding(pool.F, rank)
+        kept = np.lexsort((-distance, rank))[: self.population_size]
         return replace(
             state,
             population=pool[kept],
             rank=rank[kept],
-            crowding=room[kept],
+            crowding=distance[kept],
             ideal=next_ideal(state, offspring),
             nadir=pool.F[kept[rank[kept] == 0]].max(axis=0),
         )
 
     def check_state(self, state: NSGA2State) -> bool:
-        return is_sound(state) and len(state.rank) == len(state.population)
+        return is_valid_state(state) and len(state.rank) == len(state.population)

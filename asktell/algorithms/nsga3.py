@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from asktell._arrays import Floats, Ints, Rng
-from asktell.algorithms.indicator import adapt_references
+from asktell.algorithms.indicator_based import Frame, adapt_references
 from asktell.algorithms.references import (
     ArchiveState,
     ReferenceOptimizer,
     ReferenceState,
+    normalized,
     with_lattice,
 )
-from asktell.engine.state import Solutions, State, best_of, next_ideal, worst
+from asktell.engine.state import Solutions, State, next_ideal, worst
 from asktell.operators.distances import nearest_gaps, nearest_lines, scaled, spans
 from asktell.operators.lattices import simplex_lattice
 from asktell.operators.scalarizing import corners
@@ -33,11 +34,11 @@ class NSGA3(ReferenceOptimizer[ReferenceState]):
         return tournament(count, rng, state.population.violation)
 
     def step(self, state: ReferenceState, offspring: Solutions, rng: Rng) -> ReferenceState:
-        pool, settled = _best_fronts(state.population + offspring, self.population_size)
+        pool, accepted = _best_fronts(state.population + offspring, self.population_size)
         ideal = next_ideal(state, offspring)
         span = _intercepts(pool, ideal)
         Z = scaled(pool.F, ideal, span)
-        kept = _fill_niches(Z, settled, state.references, self.population_size, rng)
+        kept = _fill_niches(Z, accepted, state.references, self.population_size, rng)
         return replace(state, population=pool[kept], ideal=ideal, nadir=ideal + span)
 
 
@@ -48,8 +49,8 @@ class ANSGA3(NSGA3):
 
     def step(self, state: ReferenceState, offspring: Solutions, rng: Rng) -> ReferenceState:
         state = super().step(state, offspring, rng)
-        F, preset, n_obj = state.population.F, len(state.lattice), self.problem.n_obj
-        Z, points = scaled(F, state.ideal, spans(state.ideal, state.nadir, F)), state.references
+        preset, n_obj = len(state.lattice), self.problem.n_obj
+        Z, points = normalized(state, state.population.F), state.references
 
         def members(points: Floats) -> Ints:
             return np.bincount(nearest_lines(points, Z)[0], minlength=len(points))
@@ -77,24 +78,27 @@ class ARNSGA3(ReferenceOptimizer[ArchiveState]):
         return tournament(count, rng, state.population.violation)
 
     def step(self, state: ArchiveState, offspring: Solutions, rng: Rng) -> ArchiveState:
-        pool, settled = _best_fronts(state.population + offspring, self.population_size)
+        pool, accepted = _best_fronts(state.population + offspring, self.population_size)
         ideal = next_ideal(state, offspring)
         span = _intercepts(pool, ideal)
-        best = best_of(state.archive + offspring)
-        archive, points, _ = adapt_references(best, state.lattice, ideal, span)
-        kept = _fill_niches(scaled(pool.F, ideal, span), settled, points, self.population_size, rng)
+        archive, points, _ = adapt_references(
+            state.archive + offspring, state.lattice, Frame(ideal, span), full_archive=True
+        )
+        kept = _fill_niches(
+            scaled(pool.F, ideal, span), accepted, points, self.population_size, rng
+        )
         state = replace(state, archive=archive, references=points)
         return replace(state, population=pool[kept], ideal=ideal, nadir=ideal + span)
 
 
 def _best_fronts(pool: Solutions, size: int) -> tuple[Solutions, int]:
-    """The fronts that `size` members reach into, and how many rows lie before the last one."""
+    """The fronts needed for `size` members, and the number of rows before the last of them."""
     whole, last = split_fronts(ranks(pool.F, pool.violation), size)
     return pool[np.concatenate((whole, last))], len(whole)
 
 
 def _intercepts(pool: Solutions, ideal: Floats) -> Floats:
-    """Those of the plane through the extreme points, or else the pool's range."""
+    """The axis intercepts of the plane through the extreme points, or else the pool's range."""
     span = spans(ideal, worst(pool), pool.F)
     Z = scaled(pool.contenders().F, ideal, span)
     try:
@@ -104,15 +108,15 @@ def _intercepts(pool: Solutions, ideal: Floats) -> Floats:
     return span / plane if ((plane > 1e-3) & (plane < 1e9)).all() else span
 
 
-def _fill_niches(Z: Floats, settled: int, references: Floats, size: int, rng: Rng) -> Ints:
-    """The first `settled` rows, and of the others those that fall in the emptiest niches.
+def _fill_niches(Z: Floats, accepted: int, references: Floats, size: int, rng: Rng) -> Ints:
+    """The first `accepted` rows, and of the others those that fall in the emptiest niches.
 
     An empty niche takes its nearest row and any other a random one, as in algorithm 4.
     """
     niche, _, across = nearest_lines(references, Z)
-    filled = np.bincount(niche[:settled], minlength=len(references))
-    niche, across = niche[settled:], across[settled:]
+    filled = np.bincount(niche[:accepted], minlength=len(references))
+    niche, across = niche[accepted:], across[accepted:]
     opens = (filled[niche] == 0) & (places_in_groups(niche, across) == 0)
     turn = filled[niche] + places_in_groups(niche, np.where(opens, -1.0, rng.random(len(niche))))
-    chosen = np.argsort(turn + rng.random(len(niche)))[: size - settled]
-    return np.concatenate((np.arange(settled), settled + chosen))
+    chosen = np.argsort(turn + rng.random(len(niche)))[: size - accepted]
+    return np.concatenate((np.arange(accepted), accepted + chosen))

@@ -1,4 +1,4 @@
-"""What the algorithms with reference points share: two settings, and the points in their state."""
+"""The base class and states of the algorithms that use reference points."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -11,14 +11,12 @@ from asktell._arrays import Floats, Ints, Rng
 from asktell.engine.optimizer import Optimizer
 from asktell.engine.state import Solutions, State, next_ideal, worst
 from asktell.errors import InputError
-from asktell.operators.distances import spans
+from asktell.operators.distances import scaled, spans
 from asktell.operators.lattices import simplex_count
 from asktell.operators.variation import redraw
 
-FEW_OBJECTIVES = 3
-"""Up to here dominance is strong: what it keeps is near the front."""
-PAPERS_REDRAW = 0.05
-"""Enough to find a lost part of DTLZ4's or DTLZ7's front again, and too few to slow the rest."""
+FEW_OBJECTIVES = 3  # up to this many, non-dominated solutions are mostly near the front
+REDRAW = 0.05  # enough to recover a lost part of DTLZ4's or DTLZ7's front, at little cost elsewhere
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +32,7 @@ class ReferenceState(State):
 @dataclass(frozen=True, eq=False)
 class ArchiveState(ReferenceState):
     archive: Solutions
-    """Well-spread non-dominated solutions, or in MOEA/D and its kin the most extreme ones."""
+    """Well-spread non-dominated solutions, or in the MOEA/D variants the most extreme ones."""
 
 
 R = TypeVar("R", bound=ReferenceState)
@@ -45,9 +43,9 @@ class ReferenceOptimizer(Optimizer[R]):
 
     Args:
         divisions: The lattice's divisions on each axis, in place of a number of reference points.
-        redraw: The share of offspring with one variable drawn anew, which finds lost parts of a
-            front again. None is 0, but 0.05 for the four papers' algorithms; above 3
-            objectives, only for AR-MOEA and MOEA-CRL.
+        redraw: The share of offspring with one variable resampled at random, which recovers
+            lost parts of a front. None is 0.05 for AR-MOEA and MOEA-CRL, and up to 3 objectives
+            for MOEA/D-AMR and MaOEADRA; otherwise it is 0.
     """
 
     divisions: int | None = None
@@ -83,10 +81,10 @@ class ReferenceOptimizer(Optimizer[R]):
         return redraw(super().propose(state, ids, rng), self.redraw or 0.0, rng)
 
     def check_state(self, state: R) -> bool:
-        return is_sound(state) and len(state.references) > 0 and len(state.lattice) > 0
+        return is_valid_state(state) and len(state.references) > 0 and len(state.lattice) > 0
 
     def count_points(self, divisions: int) -> int:
-        """The size of the lattice with so many `divisions`."""
+        """The size of the lattice with this many `divisions`."""
         return simplex_count(divisions, self.problem.n_obj)
 
     def lattice_size(self, asked: int | None) -> int:
@@ -107,14 +105,19 @@ def with_lattice(blank: State, lattice: Floats) -> dict[str, Any]:
     return vars(blank) | {"lattice": lattice, "references": lattice}
 
 
-def scale_of(state: State, offspring: Solutions, pool: Solutions) -> tuple[Floats, Floats]:
-    """The new ideal point, and each objective's range from there to the last nadir point."""
+def normalized(state: State, F: Floats) -> Floats:
+    """`F` with the state's ideal point at 0 and its nadir point at 1."""
+    return scaled(F, state.ideal, spans(state.ideal, state.nadir, F))
+
+
+def ideal_and_span(state: State, offspring: Solutions, pool: Solutions) -> tuple[Floats, Floats]:
+    """The new ideal point, and each objective's range from there to the previous nadir point."""
     ideal = next_ideal(state, offspring)
     return ideal, spans(ideal, state.nadir if len(state.population) else worst(pool), pool.F)
 
 
-def is_sound(state: State) -> bool:
-    """Whether its numbers are finite, and it has an ideal and a nadir point once it has members."""
+def is_valid_state(state: State) -> bool:
+    """Whether all numbers are finite, and a state with members has an ideal and a nadir point."""
     started = {len(state.population) > 0, len(state.ideal) > 0, len(state.nadir) > 0}
     return len(started) == 1 and _is_finite(state)
 

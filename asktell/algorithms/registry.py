@@ -1,4 +1,4 @@
-"""Algorithms by name."""
+"""The registry of algorithms, and creating an optimizer by name."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -62,7 +62,7 @@ def create(problem: Problem, algorithm: str = "auto", **settings: Any) -> Optimi
     """An optimizer by its name.
 
     Args:
-        problem: What is to be optimized.
+        problem: The problem to optimize.
         algorithm: A name such as "ar-moea". "auto" chooses one, and says which in its `note`.
         **settings: `budget`, which is required, and the other keywords of that algorithm's class.
 

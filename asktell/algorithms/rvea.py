@@ -6,7 +6,12 @@ import numpy as np
 
 from asktell import checks
 from asktell._arrays import Floats, Ints, Rng
-from asktell.algorithms.references import ReferenceOptimizer, ReferenceState, with_lattice
+from asktell.algorithms.references import (
+    ReferenceOptimizer,
+    ReferenceState,
+    normalized,
+    with_lattice,
+)
 from asktell.engine.state import Solutions, State, best_of, next_ideal, worst
 from asktell.operators.distances import directions, nearest_gaps, nearest_lines, scaled, spans
 from asktell.operators.lattices import simplex_lattice
@@ -16,17 +21,17 @@ from asktell.operators.spread import fill_up
 
 @dataclass(frozen=True, eq=False)
 class RVEAState(ReferenceState):
-    """The population has one member for each reference vector that has any, so it may be small."""
+    """The population has at most one member for each reference vector, so it may be small."""
 
     period: int
-    """The part of the run in which the nadir point was last taken."""
+    """The number of the interval, of length `frequency`, in which `nadir` was last updated."""
 
 
 class RVEA(ReferenceOptimizer[RVEAState]):
     """RVEA: keeps, for each reference vector, the solution of the least angle-penalised distance.
 
     Args:
-        alpha: How late the penalty on angles grows.
+        alpha: The exponent of the angle penalty. The higher it is, the later the penalty grows.
         frequency: The share of the budget between rescalings of the objectives.
     """
 
@@ -40,7 +45,7 @@ class RVEA(ReferenceOptimizer[RVEAState]):
         return RVEAState(**with_lattice(blank, lattice), period=-1)
 
     def step(self, state: RVEAState, offspring: Solutions, rng: Rng) -> RVEAState:
-        pool, ideal = self._entrants(state.population + offspring), next_ideal(state, offspring)
+        pool, ideal = self._eligible(state.population + offspring), next_ideal(state, offspring)
         nadir = state.nadir if len(state.population) else worst(pool)
         Z = scaled(pool.F, ideal, spans(ideal, nadir, pool.F))
         population = pool[self._select(Z, pool, state.references)]
@@ -49,8 +54,8 @@ class RVEA(ReferenceOptimizer[RVEAState]):
             nadir = worst(population)
         return replace(state, population=population, ideal=ideal, nadir=nadir, period=period)
 
-    def _entrants(self, pool: Solutions) -> Solutions:
-        """The feasible rows, and the least violating as far as the population has room."""
+    def _eligible(self, pool: Solutions) -> Solutions:
+        """The feasible rows, and the least violating up to half of the population's size."""
         if not pool.violation.any():
             return pool
         last = np.sort(pool.violation)[: self.population_size // 2][-1]
@@ -73,23 +78,22 @@ class RVEA(ReferenceOptimizer[RVEAState]):
 
 
 class RVEAStar(RVEA):
-    """RVEA with a second set of vectors, each drawn anew whenever it has no solution."""
+    """RVEA with a second set of vectors, each replaced at random whenever it has no solution."""
 
     name = "rvea-star"
 
     def step(self, state: RVEAState, offspring: Solutions, rng: Rng) -> RVEAState:
         state, size = super().step(state, offspring, rng), self.population_size
-        F = state.population.F
-        Z = scaled(F, state.ideal, spans(state.ideal, state.nadir, F))
+        Z = normalized(state, state.population.F)
         niches = np.unique(nearest_lines(state.references, Z)[0])
-        busy = state.references[niches[niches >= size]]
-        drawn = rng.random((size - len(busy), Z.shape[1])) * Z.max(axis=0)
-        state = replace(state, references=np.vstack((state.lattice, busy, drawn)))
-        if len(F) <= size or self.context.progress < 1:
+        occupied = state.references[niches[niches >= size]]
+        drawn = rng.random((size - len(occupied), Z.shape[1])) * Z.max(axis=0)
+        state = replace(state, references=np.vstack((state.lattice, occupied, drawn)))
+        if len(Z) <= size or self.context.progress < 1:
             return state
         # Up to twice the population survives during the run. The last step thins it.
         kept = fill_up(directions(Z), np.unique(Z.argmax(axis=0))[:size], size)
         return replace(state, population=state.population[kept])
 
-    def _entrants(self, pool: Solutions) -> Solutions:
-        return super()._entrants(pool) if pool.violation.all() else best_of(pool)
+    def _eligible(self, pool: Solutions) -> Solutions:
+        return super()._eligible(pool) if pool.violation.all() else best_of(pool)

@@ -24,17 +24,15 @@ Points: TypeAlias = Table | ArrayLike
 Maximize: TypeAlias = bool | Sequence[bool]
 
 _EXACT_UP_TO = {2: np.inf, 3: np.inf, 4: 20_000, 5: 2_000, 6: 400, 7: 120, 8: 60, 9: 35, 10: 25}
-"""By the number of objectives, the points whose exact volume takes a fraction of a second."""
-_ESTIMATE_WORK = 2e9
-_MOOCORE_OBJECTIVES = 31
-_DIRECTIONS_UP_TO = 15
-"""With more objectives, too few directions find the volume of a front."""
-_WELL_FILLED = 0.25
-"""Where the volume fills this share of its box, points in the box err less than directions."""
+"""By the number of objectives, the most points whose exact volume takes under a second."""
+_ESTIMATE_WORK = 2e9  # samples times points times objectives, in a Monte Carlo estimate
+_MOOCORE_OBJECTIVES = 31  # the most that moocore takes
+_DIRECTIONS_UP_TO = 15  # objectives; with more, sampling by directions is inaccurate
+_WELL_FILLED = 0.25  # above this share of the box, sampling points is more accurate than directions
 
 
 class Volume(float):
-    """A hypervolume, which knows whether it is exact."""
+    """A hypervolume. `exact` is False for a Monte Carlo estimate."""
 
     exact: bool
 
@@ -178,8 +176,8 @@ def _dominated_share(Z: Floats, samples: int, seed: int) -> float:
 def _union_of_boxes(sides: Floats, samples: int, seed: int) -> float:
     """The volume of boxes from the origin, by Karp and Luby's coverage estimator.
 
-    Points are drawn inside the boxes and weighed by 1 / the boxes that hold them, so the relative
-    error stays small however little of the enclosing cube they fill.
+    Points are drawn inside the boxes and weighted by 1 / the number of boxes they are in, so the
+    relative error stays small however little of the enclosing cube they fill.
     """
     rng, logs = np.random.default_rng(seed), np.log(sides).sum(axis=1)
     shares = np.exp(logs - logs.max())

@@ -22,24 +22,25 @@ from asktell.operators.threads import one_thread
 from asktell.surrogates.preprocessing import encode, penalties
 from asktell.surrogates.regression import COVERAGE, Regression
 
-LEAST_DESIGNS, MOST_VARIABLES, MOST_RESULTS = 10, 200, 32
-TRUSTED = 0.7
-"""Below this R², a model's importances would say more about the model than about the simulator."""
-_ROWS, _CONSIDERED = 500, 20_000
-"""The rows that a model learns from, and those among which they are chosen."""
-_SAMPLES = 1_001
+TRUSTED = 0.7  # the R² below which importances describe the model more than the simulator
+_MIN_DESIGNS = 10
+_MAX_VARIABLES = 200
+_MAX_RESULTS = 32
+_ROWS = 500  # the most rows that a model is fitted to
+_CONSIDERED = 20_000  # the most rows among which those are chosen
+_SAMPLES = 1_001  # posterior samples from which an interval is taken
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """What a model expects of one result.
+    """A model's prediction of one result.
 
     Args:
         value: The median.
-        low: The start of a 90% interval.
-        high: Its end.
+        low: The lower end of a 90% interval.
+        high: Its upper end.
         accuracy: The model's cross-validated R²: 1 is exact, and 0 no better than the mean.
-        outside: Whether the design lies beyond the simulated ones, so that this is a guess.
+        outside: Whether the design lies beyond the simulated ones, so that this extrapolates.
     """
 
     value: float
@@ -55,12 +56,12 @@ class Model:
     @one_thread()
     def __init__(self, table: Table) -> None:
         self._schema, space, criteria = table.schema, table.schema.space, table.schema.criteria
-        self._table = table = _to_learn_from(table)
+        self._table = table = _training_rows(table)
         self._U = space.to_unit(table.X)
         X = encode(self._U, space.genes)
         designs = np.unique(self._U, axis=0, return_inverse=True)[1].ravel()
-        if (count := len(set(designs))) < LEAST_DESIGNS:
-            raise InputError(f"models need results of {LEAST_DESIGNS} designs, not {count}.")
+        if (count := len(set(designs))) < _MIN_DESIGNS:
+            raise InputError(f"models need results of {_MIN_DESIGNS} designs, not {count}.")
         squares = np.where(designs[:, None] == designs, np.inf, squared_distances(X, X))
         self._gaps = root(squares.min(axis=1))
         designs = np.random.default_rng(0).permutation(count)[designs]
@@ -69,15 +70,15 @@ class Model:
         further = _further_numbers(table)
         self._regressions = {
             name: Regression(X, y, designs, self._gaps**2 + 1e-30)
-            for name, y in list((told | further).items())[:MOST_RESULTS]
+            for name, y in list((told | further).items())[:_MAX_RESULTS]
         }
         true = self._with_formulas(table.X, told | further)
-        guessed = self._with_formulas(
+        predicted = self._with_formulas(
             table.X, {n: r.held_out for n, r in self._regressions.items()}
         )
         self._accuracy = {
-            name: _determination(true[name], values)
-            for name, values in guessed.items()
+            name: _r_squared(true[name], values)
+            for name, values in predicted.items()
             if np.isfinite(values).any() and np.isfinite(true[name]).all()
         }
 
@@ -117,7 +118,7 @@ class Model:
     def importance(self) -> dict[str, dict[str, float]]:
         """For each result, each variable's total Sobol index over the legal designs.
 
-        That is the share of the result's variance in which the variable has a part. Interactions
+        That is the share of the result's variance that involves the variable. Interactions
         count for each of their variables, so the sum can pass 1. A result whose `accuracy` is
         below 0.7 gets an empty dict.
         """
@@ -158,7 +159,7 @@ class Model:
         return found | modelled
 
     def _is_outside(self, U: Floats) -> bool:
-        """Beyond the range of some variable, or farther from all designs than most are apart."""
+        """Whether a design is illegal, beyond the known ones, or more isolated than any of them."""
         genes, known = self._schema.space.genes, self._U
         beyond = (known.min(axis=0) - 0.02 > U) | (known.max(axis=0) + 0.02 < U)
         unseen = genes.unordered & (known != U).all(axis=0)
@@ -189,8 +190,8 @@ def fit(source: Table | HasHistory) -> Model:
     {'x1': 0.9, 'x2': 0.1}
     """
     table = table_of(source)
-    if (count := table.schema.space.n_free) > MOST_VARIABLES:
-        raise InputError(f"models take up to {MOST_VARIABLES} variables, not {count}.")
+    if (count := table.schema.space.n_free) > _MAX_VARIABLES:
+        raise InputError(f"models take up to {_MAX_VARIABLES} variables, not {count}.")
     return Model(table)
 
 
@@ -199,11 +200,11 @@ def by_importance(names: Iterable[str], results: Collection[Mapping[str, float]]
     return sorted(names, key=lambda name: -max((r.get(name, 0) for r in results), default=0))
 
 
-def _to_learn_from(table: Table) -> Table:
-    """The ok rows without penalty values; of too many, a spread of the front and of the space."""
+def _training_rows(table: Table) -> Table:
+    """The ok rows without penalty values. Of too many, a spread of the front and the space."""
     rows, schema = table.rows, table.schema
     table = table[np.flatnonzero((rows.status == OK) & schema.usable(rows.X, rows.Y))]
-    if len(table) < LEAST_DESIGNS:
+    if len(table) < _MIN_DESIGNS:
         return table
     table = table[~penalties(minimised(table))]
     if len(table) > _CONSIDERED:
@@ -230,11 +231,13 @@ def _further_numbers(table: Table) -> dict[str, Floats]:
     return found
 
 
-def _determination(true: Floats, guessed: Floats) -> float:
-    """R², not below -1. A formula without a value counts as a miss by the mean."""
+def _r_squared(true: Floats, predicted: Floats) -> float:
+    """R², not below -1. A missing prediction counts as the mean."""
     size = np.abs(true).max() or 1.0
     with np.errstate(over="ignore"):
-        true, guessed = true / size, guessed / size
-    guessed = np.where(np.isnan(guessed), true.mean(), guessed).clip(-1e3, 1e3)
-    missed = np.mean((true - guessed) ** 2)
-    return float(max(1 - missed / true.var(), -1.0) if true.var() > 1e-28 else missed < 1e-20)
+        true, predicted = true / size, predicted / size
+    predicted = np.where(np.isnan(predicted), true.mean(), predicted).clip(-1e3, 1e3)
+    squared_error = np.mean((true - predicted) ** 2)
+    return float(
+        max(1 - squared_error / true.var(), -1.0) if true.var() > 1e-28 else squared_error < 1e-20
+    )

@@ -10,16 +10,16 @@ import numpy as np
 from asktell._arrays import Floats
 from asktell.problem.schema import Schema
 
-_EVALUATIONS, _SAMPLES = 2**14, (2**7, 2**11)
-"""About so many predictions in all, with between so many for each variable."""
-_LEAST_LEGAL = 0.1
+_EVALUATIONS = 2**14  # roughly the number of predictions in all
+_SAMPLES = 2**7, 2**11  # the fewest and the most for one variable
+_MIN_LEGAL_SHARE = 0.1
 
 
 def total_indices(results: Callable[[Floats], Floats], schema: Schema) -> Floats:
     """A row for each variable, and a column for each of the `results` of designs `X`.
 
-    Each variable in turn is drawn anew in a sample of designs, and those that stay legal are
-    compared. Where hardly any does, as in a fixed sum, the other variables make room for it.
+    Each variable in turn is resampled in a sample of designs, and those that stay legal are
+    compared. Where hardly any does, as in a fixed sum, the designs are repaired instead.
     """
     from scipy.stats import qmc
 
@@ -37,7 +37,7 @@ def total_indices(results: Callable[[Floats], Floats], schema: Schema) -> Floats
     for gene, column in enumerate(space.free):
         changed, kept = U.copy(), np.ones(len(U), dtype=bool)
         changed[:, gene] = rng.permutation(U[:, gene]) if region.rules else others[:, gene]
-        if region.rules and (allowed := region.rules.legal(changed)).mean() >= _LEAST_LEGAL:
+        if region.rules and (allowed := region.rules.legal(changed)).mean() >= _MIN_LEGAL_SHARE:
             kept = allowed
         moved = np.ma.masked_invalid(results(region.designs(changed[kept], rng)) / size)
         share = ((moved - Y[kept]) ** 2).mean(axis=0) / 2 / np.maximum(Y.var(axis=0), 1e-24)

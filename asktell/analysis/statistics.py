@@ -18,6 +18,6 @@ def rank_sum_mark(values: Sequence[float], control: Sequence[float], lower_is_be
 
 
 def mean_and_std(values: Sequence[float]) -> tuple[float, float]:
-    """With the sample deviation, which is NaN for one value or an infinite one."""
+    """The mean and sample standard deviation, which is NaN for one value or an infinite one."""
     spread = len(values) > 1 and np.isfinite(values).all()
     return float(np.mean(values)), float(np.std(values, ddof=1)) if spread else np.nan

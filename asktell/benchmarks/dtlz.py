@@ -9,20 +9,21 @@ from asktell.operators.distances import directions
 
 
 def smooth(X: Floats, m: int) -> Floats:
-    """1 + g for the distance variables, as a column."""
+    """1 + g of DTLZ2, as a column."""
     factor: Floats = 1 + ((X[:, m - 1 :] - 0.5) ** 2).sum(axis=1, keepdims=True)
     return factor
 
 
 def rugged(X: Floats, m: int) -> Floats:
+    """1 + g of DTLZ1, which has many local minima."""
     d = X[:, m - 1 :] - 0.5
     total = (d**2 - np.cos(20 * np.pi * d)).sum(axis=1, keepdims=True)
     factor: Floats = 1 + 100 * (d.shape[1] + total)
     return factor
 
 
-def bent(X: Floats, m: int, factor: Floats) -> Floats:
-    """The sphere with all angles but the first drawn to 45 degrees as g falls."""
+def degenerate(X: Floats, m: int, factor: Floats) -> Floats:
+    """DTLZ5's shape: a sphere whose angles, except the first, tend to 45 degrees as g falls."""
     p = (1 + 2 * (factor - 1) * X[:, : m - 1]) / (2 * factor)
     p[:, 0] = X[:, 0]
     return sphere(p)
@@ -37,17 +38,17 @@ def arc(size: int, m: int) -> Floats:
 
 def _dtlz6(X: Floats, m: int) -> Floats:
     factor: Floats = 1 + (X[:, m - 1 :] ** 0.1).sum(axis=1, keepdims=True)
-    return factor * bent(X, m, factor)
+    return factor * degenerate(X, m, factor)
 
 
-def _patches(p: Floats, g: Floats | float) -> Floats:
+def _dtlz7(p: Floats, g: Floats | float) -> Floats:
     last = (1 + g) * (p.shape[1] + 1) - (p * (1 + np.sin(3 * np.pi * p))).sum(axis=1)
     return np.column_stack((p, last))
 
 
-def _patches_front(size: int, m: int) -> Floats:
+def _dtlz7_front(size: int, m: int) -> Floats:
     p = grid(size, m - 1) * 0.479186
-    return _patches(np.where(p > 0.251412, p + 0.380215, p), 1.0)
+    return _dtlz7(np.where(p > 0.251412, p + 0.380215, p), 1.0)
 
 
 FAMILIES = {
@@ -65,11 +66,13 @@ FAMILIES = {
     "dtlz4": Family(
         lambda X, m: smooth(X, m) * sphere(X[:, : m - 1] ** 100), sphere_sample, lambda m: m + 9
     ),
-    "dtlz5": Family(lambda X, m: smooth(X, m) * bent(X, m, smooth(X, m)), arc, lambda m: m + 9),
+    "dtlz5": Family(
+        lambda X, m: smooth(X, m) * degenerate(X, m, smooth(X, m)), arc, lambda m: m + 9
+    ),
     "dtlz6": Family(_dtlz6, arc, lambda m: m + 9),
     "dtlz7": Family(
-        lambda X, m: _patches(X[:, : m - 1], 1 + 9 * X[:, m - 1 :].mean(axis=1)),
-        _patches_front,
+        lambda X, m: _dtlz7(X[:, : m - 1], 1 + 9 * X[:, m - 1 :].mean(axis=1)),
+        _dtlz7_front,
         lambda m: m + 19,
     ),
     "idtlz1": Family(

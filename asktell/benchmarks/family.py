@@ -18,7 +18,7 @@ def unit_bounds(n_obj: int, n_var: int) -> tuple[ArrayLike, ArrayLike]:
 
 @dataclass(frozen=True)
 class Family:
-    """A problem at all its sizes."""
+    """A benchmark's definition, for any number of objectives and variables."""
 
     evaluate: Callable[[Floats, int], Floats]
     """From X and the number of objectives to F."""

@@ -7,12 +7,12 @@ from numpy.typing import ArrayLike
 
 from asktell._arrays import Floats
 from asktell.benchmarks import dtlz, wfg
-from asktell.benchmarks.dtlz import arc, bent, rugged, smooth
+from asktell.benchmarks.dtlz import arc, degenerate, rugged, smooth
 from asktell.benchmarks.family import Family
 from asktell.benchmarks.shapes import HALF_PI, linear, shape, simplex_sample, sphere, sphere_sample
 
 
-def _doubling(m: int) -> Floats:
+def _powers_of_two(m: int) -> Floats:
     return 2.0 ** np.arange(1, m + 1)
 
 
@@ -61,7 +61,7 @@ def _block_sizes(m: int, n: int) -> list[int]:
 
 
 def _landscapes(X: Floats, m: int, link: Floats, *terms: Callable[[Floats], Floats]) -> Floats:
-    """G for each objective, from two blocks of linked variables. `terms` take turns."""
+    """G for each objective, from two blocks of linked variables. `terms` alternate."""
     z = (1 + link[m - 1 :]) * X[:, m - 1 :] - 10 * X[:, :1]
     G, start = np.empty((len(X), m)), 0
     for column, size in enumerate(_block_sizes(m, X.shape[1])):
@@ -94,7 +94,7 @@ def _maf15(X: Floats, m: int) -> Floats:
     return (1 + G + np.pad(G[:, 1:], ((0, 0), (0, 1)))) * (1 - sphere(X[:, : m - 1]))
 
 
-def _large(
+def _large_scale(
     evaluate: Callable[[Floats, int], Floats], front: Callable[[int, int], Floats]
 ) -> Family:
     def bounds(m: int, n: int) -> tuple[ArrayLike, ArrayLike]:
@@ -114,17 +114,19 @@ FAMILIES = {
     "maf2": Family(_maf2, _maf2_front, lambda m: m + 9),
     "maf3": Family(_maf3, _maf3_front, lambda m: m + 9),
     "maf4": Family(
-        lambda X, m: _doubling(m) * rugged(X, m) * (1 - sphere(X[:, : m - 1])),
-        lambda size, m: _doubling(m) * (1 - sphere_sample(size, m)),
+        lambda X, m: _powers_of_two(m) * rugged(X, m) * (1 - sphere(X[:, : m - 1])),
+        lambda size, m: _powers_of_two(m) * (1 - sphere_sample(size, m)),
         lambda m: m + 9,
     ),
     "maf5": Family(
-        lambda X, m: _doubling(m)[::-1] * smooth(X, m) * sphere(X[:, : m - 1] ** 100),
-        lambda size, m: _doubling(m)[::-1] * sphere_sample(size, m),
+        lambda X, m: _powers_of_two(m)[::-1] * smooth(X, m) * sphere(X[:, : m - 1] ** 100),
+        lambda size, m: _powers_of_two(m)[::-1] * sphere_sample(size, m),
         lambda m: m + 9,
     ),
     "maf6": Family(
-        lambda X, m: (100 * smooth(X, m) - 99) * bent(X, m, smooth(X, m)), arc, lambda m: m + 9
+        lambda X, m: (100 * smooth(X, m) - 99) * degenerate(X, m, smooth(X, m)),
+        arc,
+        lambda m: m + 9,
     ),
     "maf7": dtlz.FAMILIES["dtlz7"],
     "maf10": wfg.FAMILIES["wfg1"],
@@ -138,6 +140,6 @@ FAMILIES = {
         least_n_obj=3,
         fits=lambda m, n: n >= 5,
     ),
-    "maf14": _large(_maf14, simplex_sample),
-    "maf15": _large(_maf15, lambda size, m: 1 - sphere_sample(size, m)),
+    "maf14": _large_scale(_maf14, simplex_sample),
+    "maf15": _large_scale(_maf15, lambda size, m: 1 - sphere_sample(size, m)),
 }

@@ -35,14 +35,12 @@ def _inside(points: Points, corners: Points) -> Bools:
 class _Polygon:
     centre: float
     radius: float
-    reach: float
-    """How far the bounds are from the centre."""
-    to_lines: bool = False
-    turned: bool = False
-    """Whether the corners are placed as in MPDMP and MLDMP."""
+    reach: float  # from the centre to the bounds
+    to_lines: bool = False  # whether distances are to the edges' lines, not to the corners
+    rotated: bool = False  # whether the corners are placed as in MPDMP and MLDMP
 
     def corners(self, m: int) -> Points:
-        shift = (2 if m % 2 else 3) if self.turned else 0
+        shift = (2 if m % 2 else 3) if self.rotated else 0
         angles = (2 * np.arange(1, m + 1) - shift) * np.pi / m
         corners: Points = self.radius * (np.sin(angles) + 1j * np.cos(angles))
         return corners
@@ -94,6 +92,6 @@ FAMILIES = {
     "pareto-box": _Polygon(50, 40, 50).family(),
     "maf8": _Polygon(0, 1, 10_000).family(),
     "maf9": _Polygon(0, 1, 10_000, to_lines=True).family(),
-    "mpdmp": _Polygon(0, 1, 100, turned=True).family(),
-    "mldmp": _Polygon(0, 1, 100, to_lines=True, turned=True).family(),
+    "mpdmp": _Polygon(0, 1, 100, rotated=True).family(),
+    "mldmp": _Polygon(0, 1, 100, to_lines=True, rotated=True).family(),
 }

@@ -35,6 +35,8 @@ _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 @dataclass(frozen=True)
 class Trial:
+    """One seeded run of an algorithm on a benchmark."""
+
     algorithm: str
     problem: str
     n_obj: int
@@ -42,7 +44,7 @@ class Trial:
     seed: int
     settings: dict[str, Any] = field(hash=False)
     front: int | None = None
-    """Score `front(n)`, or with 0 all of the front, and not the final population."""
+    """None scores the final population, n scores `front(n)`, and 0 the whole front."""
 
     def optimizer(self) -> Optimizer[Any]:
         problem = get(self.problem, self.n_obj, self.n_var).problem

@@ -1,11 +1,11 @@
-"""CSV that a spreadsheet cannot take for formulas."""
+"""Writing CSV, with text escaped so that a spreadsheet does not run it as a formula."""
 
 import json
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-_RISKY = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
+_FORMULA_START = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])")
 _NEEDS_QUOTES = re.compile(r'[,;"\t\r\n]|^\s|\s$')
 
 
@@ -14,11 +14,11 @@ def escape(text: str) -> str:
 
     Text that already looks escaped gets one more, so that `unescape` is exact.
     """
-    return "'" + text if _RISKY.match(text) else text
+    return "'" + text if _FORMULA_START.match(text) else text
 
 
 def unescape(text: str) -> str:
-    return text[1:] if text.startswith("'") and _RISKY.match(text) else text
+    return text[1:] if text.startswith("'") and _FORMULA_START.match(text) else text
 
 
 def csv_text(columns: Mapping[str, Sequence[Any]]) -> str:

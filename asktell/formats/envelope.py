@@ -21,15 +21,15 @@ def seal(kind: str, version: int, content: Mapping[str, Any]) -> bytes:
 
 
 def unseal(kind: str, newest: int, data: bytes) -> dict[str, Any]:
-    """The map that `seal` packed. An error's message continues a sentence about the file."""
+    """Check and unpack the output of `seal`. The caller prefixes errors with the file's name."""
     if not data:
         raise FormatError("it is empty")
     try:
-        # Skipping allocates nothing, so a length that the data does not back is found cheaply.
-        scout = msgpack.Unpacker(max_buffer_size=len(data))
-        scout.feed(data)
-        scout.skip()
-        del scout
+        # Skipping allocates nothing, so it finds a corrupt length before memory is reserved.
+        probe = msgpack.Unpacker(max_buffer_size=len(data))
+        probe.feed(data)
+        probe.skip()
+        del probe
         content = msgpack.unpackb(data)
     except (ValueError, TypeError, msgpack.UnpackException):
         if kind.encode() in data[:64]:

@@ -1,16 +1,16 @@
-"""A row's further results as JSON that any tool can read, and from which NaN still comes back."""
+"""A row's further results as standard JSON, in a form that preserves NaN and infinities."""
 
 import json
 import re
 from typing import Any
 
 _NOT_FINITE = {"NaN": "\tnull", "Infinity": "1e999", "-Infinity": "-1e999"}
-"""JSON has no NaN. It becomes null, with a tab before it that tells it from None."""
+"""JSON has no NaN. It becomes null, with a tab before it to distinguish it from None."""
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|NaN|-?Infinity')
 
 
 def valid_json(text: str) -> str:
-    """What `json.dumps` wrote, without its words for numbers that are not finite."""
+    """Replace the non-standard NaN and Infinity in the output of `json.dumps`."""
     if "NaN" not in text and "Infinity" not in text:
         return text
     return _TOKEN.sub(lambda found: _NOT_FINITE.get(found[0], found[0]), text)

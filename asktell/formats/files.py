@@ -23,7 +23,7 @@ def as_path(path: PathLike) -> Path:
 
 
 def read_bytes(path: PathLike, limit: int) -> bytes:
-    """A file's content. One of more than `limit` bytes is refused unread."""
+    """A file's content. A file larger than `limit` bytes is refused before it is read."""
     as_path(path)
     try:
         with open(path, "rb") as stream:
@@ -51,7 +51,7 @@ def _too_large(name: str, limit: int) -> FormatError:
 
 @contextlib.contextmanager
 def draft_of(path: Path) -> Iterator[Path]:
-    """An unused name beside `path`. What is left under it afterwards is removed."""
+    """A temporary path beside `path`. Any file left there is removed on exit."""
     draft = path.with_name(f".{path.name[:100]}.{os.urandom(6).hex()}.tmp")
     try:
         yield draft

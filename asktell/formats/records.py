@@ -25,7 +25,7 @@ _SCALARS: dict[Any, tuple[type, ...]] = {
     bool: (bool, np.bool_),
     str: (str,),
 }
-_MOST_AXES = 8
+_MAX_AXES = 8
 
 
 def to_plain(value: Any) -> Any:
@@ -54,7 +54,7 @@ def freeze(record: T) -> T:
 
 
 def from_plain(cls: type[T], plain: Any, where: str) -> T:
-    """A record of the right fields. `check` then says whether their values fit."""
+    """Build a record from plain data, checking only the field names. `check` tests the values."""
     fields = _fields(typing.cast(Any, cls))
     if not isinstance(plain, dict) or set(plain) != set(fields):
         raise FormatError(f"{where} should have the fields {', '.join(fields)}")
@@ -68,7 +68,7 @@ def from_plain(cls: type[T], plain: Any, where: str) -> T:
 
 
 def check(record: Any, cls: type, sizes: Mapping[str, int], where: str) -> None:
-    """Refuse a record that would not come back from plain data as a `cls` of these sizes."""
+    """Raise FormatError unless `record` has the types of `cls` and axes of these `sizes`."""
     fields = _fields(cls)
     if not dataclasses.is_dataclass(record) or (
         type(record) is not cls and _fields(typing.cast(Any, type(record))).keys() != fields.keys()
@@ -78,8 +78,8 @@ def check(record: Any, cls: type, sizes: Mapping[str, int], where: str) -> None:
     for name, (kind, element, axes) in fields.items():
         value = getattr(record, name)
         if kind is np.ndarray:
-            if fault := _array_fault(value, element, axes, bound):
-                raise FormatError(f"{where}.{name} {fault}")
+            if error := _array_error(value, element, axes, bound):
+                raise FormatError(f"{where}.{name} {error}")
         elif kind not in _SCALARS:
             check(value, kind, sizes, f"{where}.{name}")
         elif not isinstance(value, _SCALARS[kind]) or (
@@ -102,7 +102,7 @@ def _fields(cls: Any) -> dict[str, tuple[Any, str | None, tuple[str, ...] | None
     return fields
 
 
-def _array_fault(
+def _array_error(
     array: Any, element: str | None, axes: tuple[str, ...] | None, sizes: dict[str, int]
 ) -> str | None:
     if not isinstance(array, np.ndarray):
@@ -110,7 +110,7 @@ def _array_fault(
     if array.dtype.kind not in (element or _DTYPES):
         return f"has the wrong element type {array.dtype}"
     if axes is None:
-        return None if array.ndim <= _MOST_AXES else f"has more than {_MOST_AXES} axes"
+        return None if array.ndim <= _MAX_AXES else f"has more than {_MAX_AXES} axes"
     fits = len(axes) == array.ndim
     for axis, n in zip(axes, array.shape, strict=False):
         fits = fits and ((not n and axis[-1] == "?") or sizes.setdefault(axis.rstrip("?"), n) == n)
@@ -124,7 +124,7 @@ def array_from_plain(plain: Any, where: str) -> Any:
     match plain:
         case {"dtype": str(dtype), "shape": list(shape), "data": bytes(data)} if (
             dtype in _DTYPES.values()
-            and len(shape) <= _MOST_AXES
+            and len(shape) <= _MAX_AXES
             and all(type(n) is int and 0 <= n < 2**31 for n in shape)
             and math.prod(max(n, 1) for n in shape) < 2**40
             and math.prod(shape) * np.dtype(dtype).itemsize == len(data)

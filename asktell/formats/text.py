@@ -1,4 +1,4 @@
-"""Decoding text files as people save them."""
+"""Decoding text files of unknown encoding, and comparing names."""
 
 import codecs
 import json
@@ -8,7 +8,7 @@ from typing import Any
 
 from asktell.errors import FormatError, InputError, brief
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
     (codecs.BOM_UTF16_LE, "utf-16-le"),
@@ -18,8 +18,8 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "mac-roman
 
 
 def wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a byte-order mark or the places of the zero bytes say so."""
-    for mark, encoding in _MARKS:
+    """UTF-16 or UTF-32, if a byte-order mark or the pattern of zero bytes shows it."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:400]
@@ -46,17 +46,17 @@ def decode(
     except UnicodeError:
         if known:
             raise FormatError(f"{source} is not valid {known} text. Is it cut short?") from None
-        foreign = [word for word in words if not word.isascii()]
+        non_ascii = [word for word in words if not word.isascii()]
         data = data.removeprefix(codecs.BOM_UTF8)
-        guess = max(_CODE_PAGES, key=lambda page: _fit(data, page, foreign))
+        guess = max(_CODE_PAGES, key=lambda page: _words_found(data, page, non_ascii))
         text, lenient = data.decode(guess), data.decode("utf-8", "replace")
-        strays = lenient.count("\ufffd")
-        if len(lenient) - len(data.decode("ascii", "ignore")) > 2 * strays:
+        invalid = lenient.count("\ufffd")
+        if len(lenient) - len(data.decode("ascii", "ignore")) > 2 * invalid:
             text, guess = lenient, "UTF-8 with some bytes lost"
     return text.replace("\ufeff", "").rstrip("\x1a\0"), guess
 
 
-def _fit(data: bytes, page: str, words: list[str]) -> int:
+def _words_found(data: bytes, page: str, words: list[str]) -> int:
     try:
         text = data.decode(page)
     except UnicodeError:
@@ -65,11 +65,11 @@ def _fit(data: bytes, page: str, words: list[str]) -> int:
 
 
 def fold(name: str) -> str:
-    """A name without regard to case, spacing, or how its accents are composed."""
+    """Normalize a name's case, spacing and Unicode form, for comparison."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("\u200b", "").split())
 
 
-def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table: dict[str, Any] = {}
     for key, value in pairs:
         if table.setdefault(key, value) is not value and table[key] != value:
@@ -77,5 +77,5 @@ def _once_each(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-JSON = json.JSONDecoder(object_pairs_hook=_once_each, strict=False)
+JSON = json.JSONDecoder(object_pairs_hook=_unique_keys, strict=False)
 """A decoder that refuses a key with two values, where Python's takes the last."""

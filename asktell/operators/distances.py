@@ -8,11 +8,11 @@ import numpy as np
 
 from asktell._arrays import Floats, Ints
 
-FAR = 1e12
+FAR = 1e12  # the largest scaled objective value
 
 
 def spans(ideal: Floats, nadir: Floats, F: Floats) -> Floats:
-    """Each objective's range. Where that is nil it is the range of `F`, or else 1."""
+    """Each objective's range. Where that is about 0, it is the range of `F`, or else 1."""
     noise = 1e-14 * np.abs(ideal) + 1e-200
     span = nadir - ideal
     if (span > noise).all():
@@ -49,7 +49,7 @@ def directions(A: Floats) -> Floats:
 
 
 def squared_distances(A: Floats, B: Floats) -> Floats:
-    """Between each row of `A` and each row of `B`. Rounding can leave one slightly negative."""
+    """From each row of `A` to each row of `B`. Rounding can make a result slightly negative."""
     left, right = distance_factors(A, B)
     return left @ right
 
@@ -74,24 +74,21 @@ def squared_line_distances(lines: Floats, Z: Floats) -> Floats:
     return np.subtract(squared_norms(Z), along, out=along)
 
 
-def adjust_locations(references: Floats, Z: Floats) -> Floats:
-    """Slide each reference point along its line to the foot of the row nearest to that line.
+def adjusted_distances(references: Floats, Z: Floats) -> tuple[Floats, Floats]:
+    """The adjusted reference points, and the squared distances from them to the rows of `Z`.
 
-    Algorithm 4 of Tian et al. (2018).
+    Each point moves along its line through the origin, to the projection of the row nearest to
+    that line (Tian et al. 2018, algorithm 4).
     """
     unit = directions(references)
-    return feet(unit, Z[squared_line_distances(unit, Z).argmin(axis=1)])
+    adjusted = project_onto(unit, Z[squared_line_distances(unit, Z).argmin(axis=1)])
+    return adjusted, squared_distances(adjusted, Z)
 
 
-def feet(unit: Floats, Z: Floats) -> Floats:
+def project_onto(unit: Floats, Z: Floats) -> Floats:
     """The projection of each row of `Z` on the direction in the same row of `unit`."""
     projected: Floats = unit * np.einsum("ij,ij->i", unit, Z)[:, None]
     return projected
-
-
-def adjusted_distances(references: Floats, Z: Floats) -> Floats:
-    """Squared, from each reference point at its adjusted location to each row of `Z`."""
-    return squared_distances(adjust_locations(references, Z), Z)
 
 
 def squared_dpd(references: Floats, Z: Floats, mu: float) -> Floats:
@@ -109,7 +106,7 @@ def with_nadir_lines(from_ideal: Floats, lines: Floats, Z: Floats, mu: float) ->
 
 
 def nearest_lines(lines: Floats, Z: Floats) -> tuple[Ints, Floats, Floats]:
-    """For each row: the line at the least angle, the distance along it, and that from it."""
+    """For each row: the line at the smallest angle, and the distances along and from that line."""
     unit = directions(lines)
     line = (Z @ unit.T).argmax(axis=1)
     return line, *along_and_across(unit[line], Z)

@@ -1,15 +1,15 @@
 """IGD-NS (Tian et al. 2018, equation 3) and selection by it, for any distance.
 
 Every function takes a matrix with a row for each reference point and a column for each solution.
-A solution contributes if it is some reference point's nearest; the others are idle.
+A solution contributes if it is some reference point's nearest; the others are non-contributing,
+or idle for short.
 """
 
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints, distinct
 
-_KEPT = 1e300
-"""The cost of a solution that may not be removed. That of one already removed is infinite."""
+_PROTECTED = 1e300  # the cost of a solution that must stay; one already removed costs infinity
 _ROUNDING = 1e-12
 
 
@@ -27,12 +27,11 @@ def removal_costs(distances: Floats) -> Floats:
 
 
 def truncate(distances: Floats, size: int, elite: Bools | None = None, places: int = 0) -> Ints:
-    """The `size` solutions left after removing, one by one, that of the least cost (algorithm 5).
+    """Remove the cheapest solution until `size` are left (algorithm 5), sparing `places` `elite`.
 
-    Of the `elite` solutions, the last `places` are not removed.
-
-    A removal changes only the reference points whose nearest or second nearest solution it was.
-    The costs that depend on those give way to a lower bound, until that is the least of all.
+    A removal affects only the reference points whose nearest or second nearest solution it was.
+    Costs that depend on those are replaced by a lower bound, and recomputed only when that bound
+    is the smallest cost.
     """
     if distances.shape[1] <= size:
         return np.arange(distances.shape[1])
@@ -55,10 +54,10 @@ class _Removal:
         self.far = self.others[rows, self.second]
 
         idle = np.bincount(self.first, minlength=count) == 0
-        # An idle solution that takes over reference points stops being charged for, once.
-        heirs = distinct((self.first * count + self.second)[idle[self.second]])
+        # An idle successor starts to contribute, so its own distance leaves the sum, once.
+        successors = distinct((self.first * count + self.second)[idle[self.second]])
         self.costs: Floats = np.bincount(self.first, self.far - self.near, count).astype(float)
-        self.costs -= np.bincount(heirs // count, self.own[heirs % count], count)
+        self.costs -= np.bincount(successors // count, self.own[successors % count], count)
         self.costs[idle] = -self.own[idle]
 
     def down_to(self, size: int, elite: list[bool], places: int) -> Ints:
@@ -66,50 +65,50 @@ class _Removal:
         costs, others, count = self.costs, self.others, len(self.costs)
         own, near, far = self.own.tolist(), self.near.tolist(), self.far.tolist()
         first, second = self.first.tolist(), self.second.tolist()
-        served: list[list[int]] = [[] for _ in range(count)]
-        backed: list[list[int]] = [[] for _ in range(count)]
+        first_of: list[list[int]] = [[] for _ in range(count)]
+        second_of: list[list[int]] = [[] for _ in range(count)]
         for row in range(len(first)):
-            served[first[row]].append(row)
-            backed[second[row]].append(row)
-        # No idle heir saves more than its distance, so a cost is at least minus the sum of `near`.
-        least = (-np.bincount(self.first, self.near, count) - _ROUNDING).tolist()
+            first_of[first[row]].append(row)
+            second_of[second[row]].append(row)
+        # An idle successor saves at most its distance, so minus the sum of `near` bounds a cost.
+        bound = (-np.bincount(self.first, self.near, count) - _ROUNDING).tolist()
         stale, removed, spare = [False] * count, np.zeros(count), sum(elite) - places
 
         def exact_cost(solution: int) -> float:
-            cost, heirs = 0.0, []
-            for row in served[solution]:
+            cost, successors = 0.0, []
+            for row in first_of[solution]:
                 if second[row] < 0:
                     line = others[row] + removed
                     second[row] = runner_up = int(line.argmin())
                     far[row] = line.item(runner_up)
-                    backed[runner_up].append(row)
+                    second_of[runner_up].append(row)
                 cost += far[row] - near[row]
-                heir = second[row]
-                if not served[heir] and heir not in heirs:
-                    heirs.append(heir)
-                    cost -= own[heir]
+                successor = second[row]
+                if not first_of[successor] and successor not in successors:
+                    successors.append(successor)
+                    cost -= own[successor]
             return cost
 
         while count > size:
             gone = int(costs.argmin())
             if elite[gone] and spare <= 0:
-                costs[gone] = _KEPT
+                costs[gone] = _PROTECTED
                 continue
             if stale[gone]:
                 costs[gone], stale[gone] = exact_cost(gone), False
                 continue
             costs[gone] = removed[gone] = np.inf
             count, spare = count - 1, spare - elite[gone]
-            for row in served[gone]:
-                heir = first[row] = second[row]
-                near[row], others[row, heir] = far[row], np.inf
-                backed[heir].remove(row)
-                if not served[heir]:
-                    for other in backed[heir]:
+            for row in first_of[gone]:
+                successor = first[row] = second[row]
+                near[row], others[row, successor] = far[row], np.inf
+                second_of[successor].remove(row)
+                if not first_of[successor]:
+                    for other in second_of[successor]:
                         stale[first[other]] = True
-                served[heir].append(row)
-                least[heir] -= near[row]
-            for row in served[gone] + backed[gone]:
+                first_of[successor].append(row)
+                bound[successor] -= near[row]
+            for row in first_of[gone] + second_of[gone]:
                 second[row], holder = -1, first[row]
-                costs[holder], stale[holder] = least[holder], True
+                costs[holder], stale[holder] = bound[holder], True
         return np.flatnonzero(costs < np.inf)

@@ -8,7 +8,7 @@ import numpy as np
 from asktell._arrays import Floats
 from asktell.operators.spread import farthest_points
 
-_POOL = 20_000
+_MAX_POOL = 20_000  # the largest grid from which a subset is chosen
 
 
 def simplex_count(divisions: int, n_obj: int) -> int:
@@ -22,7 +22,7 @@ def das_dennis(divisions: int, n_obj: int) -> Floats:
     return np.asarray((np.diff(bars, axis=1, prepend=-1, append=slots) - 1) / divisions)
 
 
-def _most_divisions(size: int, n_obj: int) -> int:
+def _max_divisions(size: int, n_obj: int) -> int:
     return next(h for h in itertools.count() if simplex_count(h + 1, n_obj) > size)
 
 
@@ -31,9 +31,9 @@ def layered_lattice(size: int, n_obj: int) -> Floats:
 
     One with no interior point gets a second layer, shrunk by half (Deb and Jain 2014).
     """
-    divisions = max(_most_divisions(size, n_obj), 1)
+    divisions = max(_max_divisions(size, n_obj), 1)
     outer = das_dennis(divisions, n_obj)
-    inner = _most_divisions(size - len(outer), n_obj) if divisions < n_obj else 0
+    inner = _max_divisions(size - len(outer), n_obj) if divisions < n_obj else 0
     if not inner:
         return outer
     return np.vstack((outer, das_dennis(inner, n_obj) / 2 + 1 / (2 * n_obj)))
@@ -44,7 +44,7 @@ def simplex_lattice(size: int, n_obj: int) -> Floats:
     if n_obj == 1:
         return np.ones((size, 1))
     if size < n_obj:
-        # Too few for the corners: each point stands for a group of objectives.
+        # Too few for the corners: each point represents a group of objectives.
         groups = np.arange(n_obj) % size == np.arange(size)[:, None]
         shares: Floats = groups / groups.sum(axis=1, keepdims=True)
         return shares
@@ -76,7 +76,7 @@ def box_lattice(size: int, n_obj: int) -> Floats:
     divisions = next(d for d in itertools.count(1) if box_count(d, n_obj) >= size)
     if box_count(divisions, n_obj) == size:
         return onto_plane(_box_faces(divisions, n_obj))
-    if n_obj <= 4 and box_count(2 * divisions, n_obj) <= _POOL:
+    if n_obj <= 4 and box_count(2 * divisions, n_obj) <= _MAX_POOL:
         pool = _box_faces(2 * divisions, n_obj)
     else:
         # With many objectives nearly all of the box's corners are far from any front. Lattices
@@ -95,10 +95,10 @@ def _box_faces(divisions: int, n_obj: int) -> Floats:
 
 _USUAL_SIZES = {1: 50, 2: 100, 3: 105, 4: 120, 5: 126, 8: 156, 10: 275, 15: 135}
 """The populations that the field's papers use, by the number of objectives."""
-_LEAST_GENERATIONS = 10
+_MIN_GENERATIONS = 10
 
 
 def affordable_size(n_obj: int, budget: int, usual: int | None = None) -> int:
     """The usual population, or a smaller lattice if that would get too few generations."""
-    size = min(usual or _USUAL_SIZES.get(n_obj, 210), max(budget // _LEAST_GENERATIONS, 8))
+    size = min(usual or _USUAL_SIZES.get(n_obj, 210), max(budget // _MIN_GENERATIONS, 8))
     return size if size < 2 * n_obj or n_obj == 1 else len(layered_lattice(size, n_obj))

@@ -1,6 +1,6 @@
 """The scalarizing functions in table 1 of Chen et al. (2021). Lower is better.
 
-In them, `Z` and `W` have the objectives on their first axis, along which NumPy reduces fastest.
+Here `Z` and `W` have the objectives on their first axis, along which NumPy reduces fastest.
 `Z` has the ideal point at 0.
 """
 
@@ -19,7 +19,7 @@ DEFAULT_PARAMETERS = {
     "msf": 0.5,
     "p-tch": 2.0,
 }
-"""Each function's name, and its theta, rho, p or beta."""
+"""Each function's name, and its default theta, rho, p or beta."""
 
 
 def scalarize(name: str, Z: Floats, W: Floats, nadir: Floats, parameter: float) -> Floats:

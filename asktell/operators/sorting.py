@@ -15,13 +15,13 @@ def nondominated(F: Floats, *, keep_equal: bool = False) -> Ints:
     return np.flatnonzero(moocore.is_nondominated(F, keep_weakly=keep_equal))
 
 
-def alpha_objectives(Z: Floats, tolerance: float = 1e-3, most: float = np.inf) -> Floats:
-    """Objectives in which a row is dominated if it gains under `tolerance` times what it loses.
+def alpha_objectives(Z: Floats, alpha: float = 1e-3, cap: float = np.inf) -> Floats:
+    """Transform `Z` so that a row is dominated if it gains less than `alpha` times what it loses.
 
-    This is the alpha-dominance of Ikeda, Kita and Kobayashi (2001). `Z` has comparable columns.
-    A loss in one of them counts up to the value `most`.
+    This is the alpha-dominance of Ikeda, Kita and Kobayashi (2001). The columns of `Z` must be
+    scaled alike. Values count as losses only up to `cap`.
     """
-    mixed: Floats = Z + tolerance * np.minimum(Z, most).sum(axis=1, keepdims=True)
+    mixed: Floats = Z + alpha * np.minimum(Z, cap).sum(axis=1, keepdims=True)
     return mixed
 
 
@@ -49,7 +49,7 @@ def split_fronts(rank: Ints, size: int) -> tuple[Ints, Ints]:
 
 
 def places_in_groups(group: Ints, key: Floats) -> Ints:
-    """Each row's place, from 0, among the rows of its group in order of `key`."""
+    """Each row's rank, from 0, among the rows of its group in order of `key`."""
     order = np.lexsort((key, group))
     ordered = group[order]
     places = np.empty(len(group), dtype=np.int64)

@@ -5,7 +5,8 @@ import numpy as np
 from asktell._arrays import Floats, Ints
 from asktell.operators.distances import distance_factors, squared_distances, squared_norms
 
-_MATRIX_ROWS, _FEW_PICKS = 2_000, 12
+_MATRIX_ROWS = 2_000  # the largest pool whose whole distance matrix is computed
+_FEW_PICKS = 12  # with more rows than this for each pick, only the picked rows are computed
 
 
 def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool = False) -> Ints:
@@ -26,7 +27,7 @@ def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool =
         left, right = distance_factors(pool, pool)
 
         def row_of(pick: int) -> Floats:
-            # Two rows round as the whole matrix does, so ties fall the same way. One would not.
+            # A product of two rows rounds like the whole matrix, so ties break the same way.
             row: Floats = (left.take((pick, pick), axis=0) @ right)[0]
             row[pick] = -np.inf
             return row
@@ -64,5 +65,5 @@ def fill_up(points: Floats, kept: Ints, size: int) -> Ints:
 
 
 def ends_and_spread(points: Floats, size: int) -> Ints:
-    """The least row of each column, and after them the farthest others, up to `size` in all."""
+    """The row of each column's minimum, then the farthest other rows, up to `size` in all."""
     return fill_up(points, np.unique(points.argmin(axis=0)), size)

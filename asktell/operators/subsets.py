@@ -1,4 +1,4 @@
-"""Choosing a few points to stand for a whole front."""
+"""Choosing a few points that represent a whole front."""
 
 import numpy as np
 
@@ -7,11 +7,12 @@ from asktell.operators.distances import root, squared_distances, to_unit_box
 from asktell.operators.sorting import alpha_objectives, nondominated
 from asktell.operators.spread import ends_and_spread, fill_up
 
-_POOL = 12_000
-"""About the most rows that any costly step works on."""
-_SAMPLE, _SAMPLE_PER_PICK = 4_000, 20
-_REFINED_UP_TO = 1_000
-_ROUNDS, _NEIGHBOURS = 40, 30
+_POOL = 12_000  # roughly the most rows that an expensive step works on
+_SAMPLE = 4_000  # the most rows that k-medians clusters
+_SAMPLE_PER_PICK = 20
+_REFINED_UP_TO = 1_000  # larger subsets are simply farthest points
+_ROUNDS = 40  # of k-medians
+_NEIGHBOURS = 30  # rows considered for each centre
 
 
 def representatives(F: Floats, size: int) -> Ints:
@@ -27,7 +28,7 @@ def representatives(F: Floats, size: int) -> Ints:
         picks = _dominators(F, part[representatives(F[part], size)])
         if len(picks) == size:
             return picks
-    rows = _sound(F, size)
+    rows = _clearly_nondominated(F, size)
     if len(rows) <= size or not size or F.shape[1] == 1:
         return rows[:size]
     Z = to_unit_box(F[rows])
@@ -55,13 +56,13 @@ def _dominators(F: Floats, picks: Ints) -> Ints:
     return np.array(chosen)
 
 
-def _sound(F: Floats, size: int) -> Ints:
-    """The non-dominated rows, less those that only just escape, if enough are left."""
+def _clearly_nondominated(F: Floats, size: int) -> Ints:
+    """The non-dominated rows, without the nearly dominated ones if enough are left."""
     rows = nondominated(F, keep_equal=True)
     for _ in range(2):  # the first round can change the scale
         if len(rows) > size:
-            sound = rows[nondominated(alpha_objectives(to_unit_box(F[rows]), 1e-4))]
-            rows = sound if len(sound) >= size else rows
+            clear = rows[nondominated(alpha_objectives(to_unit_box(F[rows]), 1e-4))]
+            rows = clear if len(clear) >= size else rows
     return rows
 
 
@@ -78,7 +79,7 @@ def _even_sample(Z: Floats, count: int) -> Floats:
 
 
 def _areas(points: Floats) -> Floats:
-    """How much of the front each point stands for, from the gaps to its neighbours."""
+    """How much of the front each point represents, from the gaps to its neighbours."""
     from scipy.spatial import KDTree
 
     if len(points) < 20:
@@ -105,7 +106,7 @@ def _medians(points: Floats, size: int) -> Floats:
 
 
 def _snap(Z: Floats, points: Floats, centres: Floats) -> Ints:
-    """For each centre a different row near it: the nearest to its cell, and the least behind."""
+    """For each centre a different row near it: close to its cluster, and well converged."""
     from scipy.spatial import KDTree
 
     tree, cell = KDTree(Z), squared_distances(points, centres).argmin(axis=1)

@@ -12,7 +12,7 @@ from typing import Any
 
 _lock = threading.Lock()
 _users: list[Any] = []
-"""One entry for each open `one_thread`. The limit is the process's, so the last lifts it."""
+"""An entry for each open `one_thread`. The limit is process-wide, so the last one lifts it."""
 
 
 @functools.cache

@@ -7,18 +7,17 @@ import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints, Rng
 
-_INDEX = 20.0
-"""The distribution index of crossover and mutation in all four papers."""
+_INDEX = 20.0  # the distribution index of crossover and mutation
 
 
 class Genes(NamedTuple):
-    """What kind each variable is. Value i of k stands at (i + 0.5) / k."""
+    """The type of each variable. In the unit box, value i of k is at (i + 0.5) / k."""
 
     levels: Floats
     """The number of values, or 0 for a continuous variable."""
     unordered: Bools
     inactive: Callable[[Floats], Bools] | None = None
-    """If some variables have a condition: which values of some rows do not count."""
+    """If variables have conditions, a function from rows to a mask of their inactive values."""
 
 
 def snap(U: Floats, genes: Genes) -> Floats:
@@ -44,7 +43,7 @@ def crossover(A: Floats, B: Floats, genes: Genes, rng: Rng) -> Floats:
 
     Each variable takes part with probability 0.5. Unordered ones are swapped, not blended.
     """
-    A, B = _awaken(A, B, genes, rng), _awaken(B, A, genes, rng)
+    A, B = _fill_inactive(A, B, genes, rng), _fill_inactive(B, A, genes, rng)
     u, coin = rng.random((2, *A.shape))
     spread = np.where(u <= 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (_INDEX + 1))
     spread[:, genes.unordered] = 1.0
@@ -58,8 +57,8 @@ def differential(base: Floats, A: Floats, B: Floats, genes: Genes, rng: Rng) -> 
 
     An unordered variable is copied from a parent instead.
     """
-    base = _awaken(base, A, genes, rng)
-    A, B = _awaken(A, base, genes, rng), _awaken(B, A, genes, rng)
+    base = _fill_inactive(base, A, genes, rng)
+    A, B = _fill_inactive(A, base, genes, rng), _fill_inactive(B, A, genes, rng)
     children = _clip(base + 0.5 * (A - B))
     if genes.unordered.any():
         copied = np.where(rng.random(base.shape) < 0.5, base, A)
@@ -75,8 +74,8 @@ def binomial_differential(
     Half of the offspring take few variables from the mutant, which suits independent variables,
     and half nearly all, which suits those that must move together.
     """
-    own, best = _awaken(own, best, genes, rng), _awaken(best, own, genes, rng)
-    A, B = _awaken(A, own, genes, rng), _awaken(B, A, genes, rng)
+    own, best = _fill_inactive(own, best, genes, rng), _fill_inactive(best, own, genes, rng)
+    A, B = _fill_inactive(A, own, genes, rng), _fill_inactive(B, A, genes, rng)
     scale, coin = rng.random((2, len(own), 1))
     mutant = np.where(genes.unordered, A, own + (1 + scale) / 2 * (best - own + A - B))
     draws = rng.random(own.shape)
@@ -89,9 +88,9 @@ def binomial_differential(
 def mutate(U: Floats, genes: Genes, rng: Rng, *, clipped: bool = False) -> Floats:
     """Polynomial mutation (Deb and Goyal 1996) of each of n variables with probability 1/n.
 
-    A lone variable has probability 1/2, or no child of crossover would survive as it is. Steps
+    With one variable the probability is 1/2, or every child of crossover would change. Steps
     shrink near a bound, unless they are `clipped` to it. A mutated integer moves by one at least,
-    and an unordered variable is drawn anew.
+    and an unordered variable is resampled.
     """
     rows, columns = np.nonzero(rng.random(U.shape) * max(U.shape[1], 2) < 1)
     x, u = U[rows, columns], rng.random(len(rows))
@@ -110,7 +109,7 @@ def mutate(U: Floats, genes: Genes, rng: Rng, *, clipped: bool = False) -> Float
 
 
 def redraw(U: Floats, share: float, rng: Rng) -> Floats:
-    """`U` with one variable drawn anew in about `share` of its rows."""
+    """`U` with one variable resampled at random in about `share` of its rows."""
     if not share or not U.size:
         return U
     rows, drawn = np.flatnonzero(rng.random(len(U)) < share), U.copy()
@@ -118,9 +117,9 @@ def redraw(U: Floats, share: float, rng: Rng) -> Floats:
     return drawn
 
 
-def nudge(U: Floats, genes: Genes, rng: Rng) -> Floats:
+def perturb_one(U: Floats, genes: Genes, rng: Rng) -> Floats:
     """Each row with one variable moved, by a step whose size is anywhere from 1% to 30%."""
-    moved = _awaken(U, U, genes, rng).copy()
+    moved = _fill_inactive(U, U, genes, rng).copy()
     if U.size:
         rows, columns = np.arange(len(U)), rng.integers(U.shape[1], size=len(U))
         if genes.inactive:
@@ -138,10 +137,10 @@ def breed(parents: Floats, count: int, genes: Genes, rng: Rng) -> Floats:
     return mutate(crossover(parents[:half], parents[half:], genes, rng)[:count], genes, rng)
 
 
-def _awaken(U: Floats, mates: Floats, genes: Genes, rng: Rng) -> Floats:
-    """Give variables that do not count their mate's value, or else a random one.
+def _fill_inactive(U: Floats, mates: Floats, genes: Genes, rng: Rng) -> Floats:
+    """Give inactive variables their mate's value, or a random one if that is inactive too.
 
-    An offspring in which they come to count would otherwise always start at their `low`.
+    Otherwise a variable that becomes active in an offspring would always start at its `low`.
     """
     if not genes.inactive:
         return U

@@ -41,10 +41,10 @@ class Log(Warp):
     limits = -np.inf, 20
 
     def forward(self, y: Floats) -> Floats:
-        return np.log(np.maximum(y / self.scale, 1e-300))
+        return np.asarray(np.log(np.maximum(y / self.scale, 1e-300)))
 
     def ratio(self, z: Floats) -> Floats:
-        return np.asarray(np.exp(z))
+        return np.exp(z)
 
     def log_jacobian(self, y: Floats) -> float:
         return float(self.forward(y).sum())
@@ -56,10 +56,10 @@ class Asinh(Warp):
     limits = -25, 25
 
     def forward(self, y: Floats) -> Floats:
-        return np.arcsinh(y / self.scale)
+        return np.asarray(np.arcsinh(y / self.scale))
 
     def ratio(self, z: Floats) -> Floats:
-        return np.asarray(np.sinh(z))
+        return np.sinh(z)
 
     def log_jacobian(self, y: Floats) -> float:
         return float(np.log(np.hypot(y, self.scale)).sum())

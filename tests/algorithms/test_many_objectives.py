@@ -7,7 +7,7 @@ import pytest
 from toys import finish_arrays, make
 
 from asktell import benchmarks
-from asktell.algorithms.pressure import elite_of, traded
+from asktell.algorithms.alpha_dominance import alpha_dominance, elite_of
 from asktell.analysis import hypervolume
 from asktell.engine.state import Solutions
 from asktell.operators.igd_ns import removal_costs
@@ -44,9 +44,9 @@ def test_the_elite_is_feasible_and_trades_well():
 
 def test_a_range_that_is_far_too_small_can_still_widen():
     F = np.array([[1, 1e-30], [0.5, 0.9], [1 - 1e-6, 1e3]])
-    kept = nondominated(traded(F[:2], np.zeros(2), np.array([1, 1e-30]), 1e-3))
+    kept = nondominated(alpha_dominance(F[:2], np.zeros(2), np.array([1, 1e-30]), 1e-3))
     assert kept.tolist() == [0, 1]
-    assert nondominated(traded(F[::2], np.zeros(2), np.ones(2), 1e-3)).tolist() == [0]
+    assert nondominated(alpha_dominance(F[::2], np.zeros(2), np.ones(2), 1e-3)).tolist() == [0]
 
 
 def test_a_solution_that_only_just_escapes_being_dominated_does_not_stay():

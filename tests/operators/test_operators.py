@@ -69,7 +69,7 @@ def test_distances_match_their_definitions(seed):
     assert distances.squared_dpd(R, Z, 0.3) == pytest.approx(np.square(dpd))
     assert distances.squared_distances(R, Z) == pytest.approx(cdist(R, Z, "sqeuclidean"))
     feet = [min(Z, key=lambda z: line_distance(z, zero, r)) @ r / (r @ r) * r for r in R]
-    assert distances.adjust_locations(R, Z) == pytest.approx(np.array(feet))
+    assert distances.adjusted_distances(R, Z)[0] == pytest.approx(np.array(feet))
 
 
 @SEEDS

@@ -1,4 +1,4 @@
-"""The three sources of a batch: infill from the models, offspring, and far-off designs."""
+"""Choosing a batch: infill points by expected gain, screened offspring, and exploration."""
 
 from dataclasses import replace
 
@@ -8,28 +8,25 @@ from asktell._arrays import Floats, Rng
 from asktell.algorithms.assisted.evolution import offspring_of
 from asktell.algorithms.assisted.model_search import search_models
 from asktell.algorithms.assisted.models import Models
-from asktell.algorithms.indicator import IndicatorState
+from asktell.algorithms.indicator_based import IndicatorState
 from asktell.engine.state import Solutions, best_of
 from asktell.operators.distances import scaled, spans, squared_distances, to_unit_box
 from asktell.operators.sorting import alpha_objectives, nondominated, ranks
 from asktell.operators.spread import ends_and_spread, farthest_points
-from asktell.operators.variation import nudge
+from asktell.operators.variation import perturb_one
 from asktell.surrogates.preprocessing import encode
 
-SAME = 1e-13
-"""The squared distance in the unit box within which a simulation would tell nothing new."""
-_CANDIDATES, _LONE_CANDIDATES = 150, 400
-"""Designs of each kind among which infill is chosen, with several objectives and with one."""
-_TARGETS, _SAMPLES = 60, 12
-"""Points of the predicted front, and outcomes of each design, over which a gain is averaged."""
-_BEYOND = 0.1
-"""Half of those points come again, better by this share of the front, in case it can be beaten."""
-_SCREENED = 4
-"""Offspring are bred in this many times the number needed, and the models choose."""
-_NUDGED_SHARE, _TOURNAMENT = 0.7, 16
-"""Most offspring move one variable of a leader, the best converged of so many."""
-_FAR_DRAWS, _FAR_FEASIBLE = 200, 50
-"""Random designs, and the likeliest to be feasible of them, from which far-off ones are taken."""
+SAME = 1e-13  # the squared distance in the unit box below which two designs are duplicates
+_CANDIDATES = 150  # designs from each source among which infill points are chosen
+_SINGLE_OBJECTIVE_CANDIDATES = 400
+_TARGETS = 60  # points of the predicted front against which IGD+ is measured
+_TARGET_SHIFT = 0.1  # half of them are repeated this much better, in case the front can be beaten
+_SAMPLES = 12  # posterior samples of each design, over which its gain is averaged
+_OVERSAMPLING = 4  # offspring bred for each one that the models choose
+_MUTANT_SHARE = 0.7  # the share of offspring that change one variable of a non-dominated design
+_TOURNAMENT = 16  # that design is the best converged of this many
+_EXPLORATION_DRAWS = 200  # random designs drawn for exploration
+_EXPLORATION_POOL = 50  # those of them that are kept, by least predicted violation
 
 
 def infill(models: Models, pending: Solutions, tried: Floats, count: int, rng: Rng) -> Floats:
@@ -38,12 +35,14 @@ def infill(models: Models, pending: Solutions, tried: Floats, count: int, rng: R
         return tried[:0]
     pool = search_models(models, rng)
     if pool.F.shape[1] == 1:
-        return _greatest_improvements(models, _untried(pool, tried), pending, count, rng)
+        return _by_expected_improvement(models, _untried(pool, tried), pending, count, rng)
     best = best_of(pool)
     best = best[ends_and_spread(to_unit_box(best.F), _CANDIDATES)]
     others = pool[rng.integers(len(pool), size=_CANDIDATES)]
-    near = models.predict_near(_near_leaders(models, rng), rng)
-    return _greatest_gains(models, _untried(best + others + near, tried), best, pending, count, rng)
+    near = models.predict_near(_perturbed_front(models, rng), rng)
+    return _by_expected_igd_plus(
+        models, _untried(best + others + near, tried), best, pending, count, rng
+    )
 
 
 def _untried(pool: Solutions, tried: Floats) -> Solutions:
@@ -51,7 +50,7 @@ def _untried(pool: Solutions, tried: Floats) -> Solutions:
     return pool[squared_distances(pool.U, tried).min(axis=1) > SAME]
 
 
-def _near_leaders(models: Models, rng: Rng) -> Floats:
+def _perturbed_front(models: Models, rng: Rng) -> Floats:
     """The best known designs, with few or many variables moved, by 1% to 30% of their range."""
     U = rng.choice(best_of(models.data.known).U, _CANDIDATES)
     size, how_many = 0.01 * 30 ** rng.random((len(U), 1)), U.shape[1] ** rng.random((len(U), 1))
@@ -60,39 +59,39 @@ def _near_leaders(models: Models, rng: Rng) -> Floats:
 
 
 def screened_offspring(state: IndicatorState, models: Models, count: int, rng: Rng) -> Floats:
-    """Some are the best predicted of AR-MOEA's offspring.
+    """Offspring chosen with the models: the best predicted of AR-MOEA's, and simple mutants.
 
-    The others rely on the models for feasibility alone. Each is one of the best converged
-    results with one variable moved, which makes headway where ripples defeat any model.
+    A mutant is a well converged design with one variable changed, and is screened only for
+    feasibility. It makes progress on landscapes that are too rugged to model.
     """
-    genes, nudged = models.genes, rng.binomial(count, _NUDGED_SHARE)
-    bred = models.predict_near(offspring_of(state, _SCREENED * count, genes, rng), rng)
+    genes, mutants = models.genes, rng.binomial(count, _MUTANT_SHARE)
+    bred = models.predict_near(offspring_of(state, _OVERSAMPLING * count, genes, rng), rng)
     order = np.argsort(ranks(bred.F, bred.violation) + rng.random(len(bred)))
 
-    leaders = best_of(models.data.known)
-    distance = np.linalg.norm(models.scale(leaders.F), axis=1)
-    entrants = rng.integers(len(leaders), size=(_SCREENED * nudged, _TOURNAMENT))
+    front = best_of(models.data.known)
+    distance = np.linalg.norm(models.scale(front.F), axis=1)
+    entrants = rng.integers(len(front), size=(_OVERSAMPLING * mutants, _TOURNAMENT))
     parents = entrants[np.arange(len(entrants)), distance[entrants].argmin(axis=1)]
-    moved = models.predict_near(nudge(leaders.U[parents], genes, rng), rng)
-    safest = np.argsort(moved.violation, kind="stable")[:nudged]
-    return np.vstack((bred.U[order[: count - nudged]], moved.U[safest]))
+    moved = models.predict_near(perturb_one(front.U[parents], genes, rng), rng)
+    safest = np.argsort(moved.violation, kind="stable")[:mutants]
+    return np.vstack((bred.U[order[: count - mutants]], moved.U[safest]))
 
 
-def far_off(models: Models, tried: Floats, count: int, rng: Rng) -> Floats:
+def explore(models: Models, tried: Floats, count: int, rng: Rng) -> Floats:
     """Designs far from all others, among those likely to be feasible."""
     genes = models.genes
-    drawn = models.predict_near(rng.random((_FAR_DRAWS + count, tried.shape[1])), rng)
-    U = drawn.U[np.argsort(drawn.violation, kind="stable")[: _FAR_FEASIBLE + count]]
+    drawn = models.predict_near(rng.random((_EXPLORATION_DRAWS + count, tried.shape[1])), rng)
+    U = drawn.U[np.argsort(drawn.violation, kind="stable")[: _EXPLORATION_POOL + count]]
     return U[farthest_points(encode(U, genes), encode(tried, genes), count)]
 
 
-def _greatest_improvements(
+def _by_expected_improvement(
     models: Models, pool: Solutions, pending: Solutions, count: int, rng: Rng
 ) -> Floats:
-    """For one objective: the best predicted, then each in turn of the most expected improvement.
+    """For one objective: the best predicted design, then those of most expected improvement.
 
-    The model is taken to be right about those that are pending or chosen, which narrows its
-    doubt near them (the kriging believer of Ginsbourger, Le Riche and Carraro 2010).
+    Predictions for pending and chosen designs are treated as observations, which lowers the
+    variance near them (the kriging believer of Ginsbourger, Le Riche and Carraro 2010).
     """
     from scipy.special import ndtr
 
@@ -100,8 +99,10 @@ def _greatest_improvements(
         return pool.U
     pool = pool[np.lexsort((pool.F[:, 0], pool.violation))]
     pool = pool[: max(np.count_nonzero(pool.violation == 0), count)]
-    # Denser among the best, so that there are both near and far alternatives.
-    pool = pool[np.union1d([0], (len(pool) * rng.random(_LONE_CANDIDATES) ** 2).astype(int))]
+    # Subsample, most densely among the best, to keep both near and distant alternatives.
+    pool = pool[
+        np.union1d([0], (len(pool) * rng.random(_SINGLE_OBJECTIVE_CANDIDATES) ** 2).astype(int))
+    ]
     mean, covariance, best = models.posterior(np.vstack((pending.U, pool.U)))
     picks: list[int] = []
     for turn in range(len(pending) + min(count, len(pool))):
@@ -121,7 +122,7 @@ def _greatest_improvements(
     return pool[np.array(picks, dtype=int) - len(pending)].U
 
 
-def _shortfalls(Z: Floats, targets: Floats) -> Floats:
+def _igd_plus_distances(Z: Floats, targets: Floats) -> Floats:
     """IGD+'s distance from each row of `Z` to each target."""
     total = np.zeros((len(Z), len(targets)), np.float32)
     Z, targets = (values.clip(-1e15, 1e15).astype(np.float32) for values in (Z, targets))
@@ -130,40 +131,46 @@ def _shortfalls(Z: Floats, targets: Floats) -> Floats:
     return np.asarray(np.sqrt(total))
 
 
-def _greatest_gains(
+def _by_expected_igd_plus(
     models: Models, pool: Solutions, best: Solutions, pending: Solutions, count: int, rng: Rng
 ) -> Floats:
-    """Each in turn the design that is expected to lower IGD+ most, against the predicted front.
+    """Greedily choose the designs that are expected to lower IGD+ most, on the predicted front.
 
-    The expectation is over the models' doubt, and counts the chance of being feasible. Designs
-    that would add nothing are not chosen.
+    The expectation is over the models' posterior, weighted by the probability of feasibility.
+    Designs with no expected gain are not chosen.
     """
     from scipy.special import ndtri
 
     if not len(pool):
         return pool.U
     known, n_obj = models.data.known, pool.F.shape[1]
-    # What the models wrongly promise for a known design is not worth trying for again.
+    # Predictions for known designs count as attained, so that a model's error is not chased.
     ours = replace(known, F=models.scale(known.F)) + models.predict(known.U) + pending
-    held = ours.F[ours.violation == 0]
-    both = np.vstack((best.F, held))
+    attained = ours.F[ours.violation == 0]
+    both = np.vstack((best.F, attained))
     front = both[nondominated(both)]
     front = front[nondominated(alpha_objectives(to_unit_box(front)))]
     ideal = front.min(axis=0)
     span = spans(ideal, front.max(axis=0), both)
     strata = rng.permuted(np.tile(np.arange(_SAMPLES), (n_obj, 1)), axis=1).T
     samples = models.samples(pool, ndtri((strata + 0.5) / _SAMPLES))
-    front, samples, held = (scaled(F, ideal, span) for F in (front, samples, held))
+    front, samples, attained = (scaled(F, ideal, span) for F in (front, samples, attained))
 
     targets = front[ends_and_spread(front, _TARGETS)]
-    targets = np.vstack((targets, targets[: _TARGETS // 2] - _BEYOND))
-    offers = _shortfalls(samples.reshape(-1, n_obj), targets).reshape(_SAMPLES, len(pool), -1)
-    usual = _shortfalls(held, targets).min(axis=0) if len(held) else np.median(offers) + 1
-    missing, chance, picks = usual + 0 * offers[:, :1], models.feasibility(pool), []
+    targets = np.vstack((targets, targets[: _TARGETS // 2] - _TARGET_SHIFT))
+    sampled = _igd_plus_distances(samples.reshape(-1, n_obj), targets).reshape(
+        _SAMPLES, len(pool), -1
+    )
+    current = (
+        _igd_plus_distances(attained, targets).min(axis=0)
+        if len(attained)
+        else np.median(sampled) + 1
+    )
+    remaining, chance, picks = current + 0 * sampled[:, :1], models.feasibility(pool), []
     for _ in range(count):
-        gains = np.maximum(missing - offers, 0).sum(axis=(0, 2)) * chance
+        gains = np.maximum(remaining - sampled, 0).sum(axis=(0, 2)) * chance
         if not gains.max() > 0:
             break
         picks.append(pick := int(gains.argmax()))
-        missing, chance[pick] = np.minimum(missing, offers[:, pick : pick + 1]), 0
+        remaining, chance[pick] = np.minimum(remaining, sampled[:, pick : pick + 1]), 0
     return pool.U[picks]

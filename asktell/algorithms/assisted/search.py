@@ -1,4 +1,4 @@
-"""The optimizer: its candidates are mostly found by searching models of the simulator."""
+"""The `assisted` optimizer, which finds most candidates by searching surrogate models."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -7,8 +7,8 @@ import numpy as np
 
 from asktell import checks, limits
 from asktell._arrays import Floats, Ints, Rng
-from asktell.algorithms.assisted.evolution import evolve, varied_offspring
-from asktell.algorithms.assisted.infill import SAME, far_off, infill, screened_offspring
+from asktell.algorithms.assisted.evolution import evolve, mixed_offspring
+from asktell.algorithms.assisted.infill import SAME, explore, infill, screened_offspring
 from asktell.algorithms.assisted.models import Models
 from asktell.algorithms.assisted.training_set import (
     TrainingSet,
@@ -17,41 +17,36 @@ from asktell.algorithms.assisted.training_set import (
     with_outside,
     with_results,
 )
-from asktell.algorithms.indicator import IndicatorState, first_state
-from asktell.algorithms.references import is_sound
+from asktell.algorithms.indicator_based import IndicatorState, first_state
+from asktell.algorithms.references import is_valid_state
 from asktell.engine.optimizer import Optimizer
 from asktell.engine.state import Solutions, State
 from asktell.operators.distances import nearest_gaps, squared_distances
 from asktell.operators.threads import one_thread
-from asktell.operators.variation import nudge
+from asktell.operators.variation import perturb_one
 
-_PENDING = 256
-"""The most pending designs that are taken into account, which bounds the cost of an ask."""
-_TUNING, _FIRST_TUNING = 16, 32
-"""Evaluations of a model's likelihood in a step. Few serve, as tuning goes on from step to step."""
-_FAR_SHARE = 1 / 16
-"""Of a batch, the share that explores, in case the models have missed a region."""
-_ERRORS, _SHARES_OF_OFFSPRING = (0.08, 0.16), (1 / 16, 0.3)
-"""The share of ordinary offspring in a batch rises between these errors of the models."""
-_BATCH, _GROWTH = 8, 250
-"""Batches grow by the first for every so many simulations, which bounds the time for models."""
-HANDOVER = 2_000
-"""The simulations after which models no longer pay for their time."""
-_EVOLVING, _FOR_EACH_OBJECTIVE = (60, 200), 20
-"""The population that then goes on alone."""
-_CLOSE = 0.8
-"""Added designs lie close within this share of the usual gap in a first sample."""
-_LEAST_RESULTS = 4
-"""Fewer show no trend that a model could follow."""
+HANDOVER = 2_000  # simulations after which evolution continues without models, to save their time
+_MAX_PENDING = 256  # pending designs taken into account, which bounds the cost of an ask
+_FIRST_TUNING = 32  # evaluations of a model's likelihood in its first step
+_TUNING = 16  # the same in later steps, which continue from the previous hyperparameters
+_EXPLORATION_SHARE = 1 / 16  # of a batch, in case the models have missed a region
+_MODEL_ERRORS = 0.08, 0.16  # as the models' error rises over this range...
+_OFFSPRING_SHARES = 1 / 16, 0.3  # ...the share of offspring in a batch rises over this one
+_BATCH = 8
+_BATCH_GROWTH = 250  # an automatic batch grows by _BATCH after every so many simulations
+_MEMBERS_PER_OBJECTIVE = 20  # in the population after the handover
+_MEMBERS_RANGE = 60, 200  # the limits of that population
+_CLUSTERED = 0.8  # added designs count as one within this share of a first sample's median gap
+_MIN_RESULTS = 4  # needed to fit a model
 
 
 @dataclass(frozen=True, eq=False)
 class AssistedState(IndicatorState):
     evidence: TrainingSet
     error: float
-    """By what share of the front's range the models miss good results that they have not seen."""
+    """The models' leave-one-out error on good results, as a share of the front's range."""
     spent: int
-    """The simulations up to the last step. Added results are none."""
+    """The number of simulations up to the last step, not counting added results."""
 
 
 class Assisted(Optimizer[AssistedState]):
@@ -81,26 +76,27 @@ class Assisted(Optimizer[AssistedState]):
 
     @one_thread()
     def propose(self, state: AssistedState, ids: Ints, rng: Rng) -> Floats:
-        """Infill from the models, offspring of the best results, and now and then a far-off design.
+        """Infill points, offspring of the best results, and an occasional exploratory design.
 
         The worse the models predict, the more of the batch is offspring.
         """
         if self._has_handed_over(state):
-            return varied_offspring(state, len(ids), self.context.genes, rng)
-        if self._unsampled(state) > len(self.context.pending) - self.context.backlog:
+            return mixed_offspring(state, len(ids), self.context.genes, rng)
+        if self._sample_left(state) > len(self.context.pending) - self.context.backlog:
             return self.first_sample(len(ids), rng)
         evidence, count = state.evidence, len(ids)
         models = Models(evidence, self.context)
-        pending = models.predict(self.context.pending[-_PENDING:])
+        pending = models.predict(self.context.pending[-_MAX_PENDING:])
         tried = np.vstack((evidence.known.U, evidence.failed, pending.U))
-        lots = (rng.random() + np.arange(count)) / count
-        distrust = np.interp(state.error, _ERRORS, _SHARES_OF_OFFSPRING)
-        far, modelled = int(np.sum(lots < _FAR_SHARE)), int(np.sum(lots >= _FAR_SHARE + distrust))
+        draws = (rng.random() + np.arange(count)) / count
+        offspring_share = np.interp(state.error, _MODEL_ERRORS, _OFFSPRING_SHARES)
+        far = int(np.sum(draws < _EXPLORATION_SHARE))
+        modelled = int(np.sum(draws >= _EXPLORATION_SHARE + offspring_share))
 
         U = infill(models, pending, tried, modelled, rng)
         U = np.vstack((U, screened_offspring(state, models, count - far - len(U), rng)))
-        U = np.vstack((U, far_off(models, np.vstack((tried, U)), far, rng)))
-        return _apart(U, tried, models, rng)
+        U = np.vstack((U, explore(models, np.vstack((tried, U)), far, rng)))
+        return _separate_duplicates(U, tried, models, rng)
 
     @one_thread()
     def step(self, state: AssistedState, offspring: Solutions, rng: Rng) -> AssistedState:
@@ -125,14 +121,14 @@ class Assisted(Optimizer[AssistedState]):
         return replace(state, evidence=with_failures(state.evidence, U))
 
     def results_needed(self) -> int:
-        return _LEAST_RESULTS
+        return _MIN_RESULTS
 
     def generation_size(self, state: AssistedState) -> int:
         if not len(state.population):
             return self.population_size
         if self._has_handed_over(state):
             return len(state.lattice)
-        return max(self._batch(state), self._unsampled(state))
+        return max(self._batch(state), self._sample_left(state))
 
     def default_population(self) -> int:
         size = min(max(16, len(self.context.genes.levels) + 8), max(self.budget // 3, 4), 200)
@@ -145,10 +141,10 @@ class Assisted(Optimizer[AssistedState]):
 
     def check_state(self, state: AssistedState) -> bool:
         evidence, members = state.evidence, len(state.population)
-        size = self._evolving if self._has_handed_over(state) else self.population_size
+        size = self._final_population if self._has_handed_over(state) else self.population_size
         blank = empty_training_set(state.population[:0], self.problem.n_con, self.context.genes)
         return (
-            is_sound(state)
+            is_valid_state(state)
             and (len(state.fitness), len(state.lattice)) == (members, size)
             and state.spent >= 0
             and evidence.outside.shape[1]
@@ -159,12 +155,12 @@ class Assisted(Optimizer[AssistedState]):
         )
 
     @property
-    def _evolving(self) -> int:
-        wanted = int(np.clip(_FOR_EACH_OBJECTIVE * self.problem.n_obj, *_EVOLVING))
+    def _final_population(self) -> int:
+        wanted = int(np.clip(_MEMBERS_PER_OBJECTIVE * self.problem.n_obj, *_MEMBERS_RANGE))
         return max(self.population_size, wanted)
 
     def _batch(self, state: AssistedState) -> int:
-        return self.batch_size or _BATCH * max(state.spent // _GROWTH, 1)
+        return self.batch_size or _BATCH * max(state.spent // _BATCH_GROWTH, 1)
 
     def _has_handed_over(self, state: AssistedState) -> bool:
         return self.batch_size is None and state.spent >= HANDOVER
@@ -174,26 +170,26 @@ class Assisted(Optimizer[AssistedState]):
         logging.getLogger("asktell").info(message, f"{HANDOVER:,}")
         known = state.evidence.known
         blank = State(state.generation, known[:0], np.empty(0), np.empty(0))
-        state = replace(state, **vars(first_state(blank, self._evolving)))
-        return evolve(state, known, self._evolving)
+        state = replace(state, **vars(first_state(blank, self._final_population)))
+        return evolve(state, known, self._final_population)
 
-    def _unsampled(self, state: AssistedState) -> int:
-        """What a warm start leaves of the first sample. Designs that lie close count as one."""
+    def _sample_left(self, state: AssistedState) -> int:
+        """How many designs the first sample still needs after a warm start."""
         known, left = state.evidence.known, self.population_size - state.spent
         if left <= 0 or known.bred.all():
             return 0
         sample = self.first_sample(max(self.population_size, 2), np.random.default_rng(0))
-        U, reach = known.U[~known.bred], _CLOSE * np.median(nearest_gaps(sample))
+        U, reach = known.U[~known.bred], _CLUSTERED * np.median(nearest_gaps(sample))
         neighbours = np.maximum((squared_distances(U, U) < reach**2).sum(axis=1), 1)
         return left - round(float((1 / neighbours).sum()))
 
 
-def _apart(U: Floats, tried: Floats, models: Models, rng: Rng) -> Floats:
-    """`U` with those moved that differ from another design only in their last digits."""
+def _separate_duplicates(U: Floats, tried: Floats, models: Models, rng: Rng) -> Floats:
+    """Perturb the rows of `U` that differ from another design only in their last digits."""
     for _ in range(8):
         gaps = squared_distances(U, np.vstack((U, tried)))
         gaps[:, : len(U)] += np.triu(np.ones((len(U), len(U))))
         if not (close := gaps.min(axis=1) <= SAME).any():
             break
-        U[close] = nudge(U[close], models.genes, rng)
+        U[close] = perturb_one(U[close], models.genes, rng)
     return U

@@ -1,4 +1,4 @@
-// What the reader does, and what is drawn anew for it.
+// Event handlers for the page's controls, and redrawing.
 
 const byId = (id) => document.getElementById(id);
 const STORED = `asktell ${location.pathname}`;
@@ -64,7 +64,7 @@ function compare(row) {
 
 const options = (some) => some.map(({ name, title }) => new Option(title, name));
 
-function offerLimits() {
+function setUpLimits() {
   const [name, relation, value, label] = ["name", "relation", "value", "label"].map((part) => byId(`limit-${part}`));
   name.append(...options([...objectives, ...withRole("result"), ...withRole("variable")]));
   name.onchange = () => {
@@ -85,7 +85,7 @@ function offerLimits() {
   };
 }
 
-function offerWeights() {
+function setUpWeights() {
   const read = () => [...byId("weights").querySelectorAll("input")].map((slider) => Number(slider.value));
   const max = Math.max(5, ...(choices.weights ?? []));
   byId("weighing").hidden = objectives.length < 2;
@@ -96,7 +96,7 @@ function offerWeights() {
   byId("knee").onchange = ({ target }) => setWeights(target.checked ? null : read());
 }
 
-function offerAxes() {
+function setUpAxes() {
   byId("colour").append(new Option("kind", ""));
   for (const axis of ["x", "y", "colour"]) {
     byId(axis).append(...options([idColumn, ...axes]));
@@ -132,7 +132,7 @@ function linkPlots() {
   });
 }
 
-// A live page reloads while the reader is idle, and keeps their choices if they still fit.
+// A live page reloads while the reader is idle, and keeps their choices if they still apply.
 function keepLive() {
   const problem = JSON.stringify([idColumn, ...axes].map(({ name, role }) => [name, role]));
   const stored = JSON.parse(sessionStorage.getItem(STORED));
@@ -151,9 +151,9 @@ try {
 } catch (error) {
   if (error.name !== "SecurityError") throw error; // a viewer that allows no storage
 }
-offerLimits();
-offerWeights();
-offerAxes();
+setUpLimits();
+setUpWeights();
+setUpAxes();
 applyLimits();
 applyBrushes();
 draw().then(linkPlots);

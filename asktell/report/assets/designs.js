@@ -1,4 +1,4 @@
-// The designs, and what the reader has chosen among them.
+// The page's data, the reader's choices, and the selection that follows from them.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const { far: FAR, corner: CORNER, bulge: BULGE } = data.rule;
@@ -10,7 +10,7 @@ function unpack(text, Kind) {
   return new Kind(bytes.buffer);
 }
 
-// Each has a `name`, a `title`, a `role` and `values`, which are places in its `labels` if it has any.
+// A column has a `name`, `title`, `role` and `values`. With `labels`, the values are indices into them.
 const columns = data.columns.map((column) => ({ ...column, values: unpack(column.values, Float64Array) }));
 const withRole = (...roles) => columns.filter((column) => roles.includes(column.role));
 const [idColumn] = withRole("id");
@@ -24,7 +24,7 @@ const standing = unpack(data.standing, Uint8Array);
 const givenLimits = new Map(data.limits.map(({ text, met }) => [text, unpack(met, Uint8Array)]));
 const named = (name) => columns.find((column) => column.name === name);
 
-// All of it is plain data, so that it outlasts a reload of a live page.
+// Plain data only, so that it can be stored across the reloads of a live page.
 const choices = {
   limits: data.limits.map(({ text }) => ({ text })),
   weights: data.weights,
@@ -36,7 +36,7 @@ const choices = {
   order: null,
 };
 
-// What follows from the choices: each row's kind, whether it is selected, and the pick.
+// Derived from the choices: each row's kind, whether it is selected, and the pick.
 const view = { kinds: [], selected: [], pick: -1, front: [] };
 
 function meets(limit) {

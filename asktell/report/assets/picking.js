@@ -1,12 +1,12 @@
-// The rule of analysis/picking.py, step for step. The tests compare the two.
+// A port of analysis/picking.py. The tests compare the two.
 
 const least = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
 const greatest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
 const sum = (values) => values.reduce((a, b) => a + b, 0);
 const argmin = (values) => values.indexOf(least(values));
 
-// Of `rows`, those that no other dominates. `F` has an array for each objective, to minimise.
-// Those for which `isCertain` holds are known to be among them.
+// The non-dominated `rows`. `F` has an array for each objective, to minimise.
+// Rows for which `isCertain` holds are known to be non-dominated.
 function nondominated(rows, F, isCertain) {
   const front = rows.filter(isCertain);
   const compare = (a, b) => F.reduce((order, f) => order || f[a] - f[b], 0);
@@ -42,9 +42,9 @@ function scaledFront(front, F) {
     return front.map((_, i) => columns.map((values, m) => Math.min((values[i] - lows[m]) / spans[m], FAR)));
   };
   const usual = columns.map((values) => Float64Array.from(values).sort()[Math.ceil(0.9 * (front.length - 1))]);
-  const isSound = by(usual).map((z) => greatest(z) <= 1000);
-  const sound = (values) => (isSound.includes(true) ? values.filter((_, i) => isSound[i]) : values);
-  return by(columns.map((values) => greatest(sound(values))));
+  const isOrdinary = by(usual).map((z) => greatest(z) <= 1000);
+  const ordinary = (values) => (isOrdinary.includes(true) ? values.filter((_, i) => isOrdinary[i]) : values);
+  return by(columns.map((values) => greatest(ordinary(values))));
 }
 
 function hasKnee(Z, totals) {

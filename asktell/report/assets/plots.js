@@ -1,4 +1,4 @@
-// The linked plots. Plotly reads a little HTML in its texts, so they are escaped.
+// The linked plots. Plotly interprets some HTML in labels, so they are escaped.
 
 const COLOURS = { infeasible: "#e8a765", excluded: "#d5d9df", dominated: "#8f9bab", front: "#1768ac", compared: "#7a45c2", pick: "#d7263d" };
 const SYMBOLS = { infeasible: "x-thin-open", excluded: "circle-open", compared: "square", pick: "diamond" };
@@ -12,7 +12,7 @@ function thinned(someRows, most) {
   return Array.from({ length: most }, (_, i) => someRows[Math.round((i * (someRows.length - 1)) / (most - 1))]);
 }
 
-// The rows to draw of each kind, from back to front. Selected rows have a share of their own.
+// The rows to draw of each kind, from back to front. Selected rows are thinned separately.
 function layers(most) {
   const groups = Object.fromEntries(Object.keys(COLOURS).map((kind) => [kind, [[], []]]));
   for (const row of rows) groups[view.kinds[row]]?.[+view.selected[row]].push(row);
@@ -27,7 +27,7 @@ function ticks({ labels }) {
   return labels && labels.length <= 40 ? { tickvals: labels.map((_, place) => place), ticktext: labels.map(escaped) } : {};
 }
 
-// A first view in which far-off designs do not shrink the front to a dot.
+// An initial axis range in which outliers do not shrink the front to a dot.
 function firstRange(column, drawn) {
   const onFront = rows.filter((row) => standing[row] === FRONT).map((row) => column.values[row]);
   const [low, high] = [least(onFront), greatest(onFront)];
@@ -76,7 +76,7 @@ function drawScatter() {
 function parallelAxes() {
   const results = withRole("objective", "result").slice(0, MOST_AXES);
   const main = [...data.variables.slice(0, MOST_AXES + 4 - results.length).map(named), ...results];
-  if (main.length < axes.length) main.push(idColumn); // It leads to the rest, in the table.
+  if (main.length < axes.length) main.push(idColumn); // The id finds the omitted values in the table.
   return [idColumn, ...axes].filter((column) => main.includes(column) || choices.brushes[column.name]);
 }
 

@@ -10,7 +10,7 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-// The selection. At first the front leads, along its first objective.
+// The selected rows. By default the front comes first, sorted by the first objective.
 function selectedRows() {
   const { name, sign } = choices.order ?? {};
   const values = name ? named(name).values : F[0];
@@ -40,7 +40,7 @@ function drawDesigns(onSort, onCompare) {
   document.getElementById("more").hidden = selection.length <= listed;
 }
 
-// Changes are from the baseline, or without one from the pick.
+// Differences are relative to the baseline, or to the pick if there is none.
 function drawCompared() {
   const baseline = rowOf.get(data.baseline) ?? -1;
   const designs = [...new Set([baseline, view.pick, ...comparedRows()])].filter((row) => row >= 0);
