@@ -23,7 +23,6 @@ from asktell.algorithms.references import (
 from asktell.engine.state import Solutions, State, best_of
 from asktell.operators.distances import adjusted_distances, directions, root, scaled
 from asktell.operators.igd_ns import removal_costs, truncate
-from asktell.operators.lattices import simplex_lattice
 from asktell.operators.sorting import alpha_objectives, ranks, split_fronts
 from asktell.operators.spread import farthest_points, fill_up
 from asktell.operators.variation import tournament
@@ -105,7 +104,7 @@ class Elite(NamedTuple):
 
 
 def first_state(blank: State, n_references: int) -> IndicatorState:
-    fields = with_lattice(blank, simplex_lattice(n_references, blank.population.F.shape[1]))
+    fields = with_lattice(blank, n_references)
     return IndicatorState(**fields, archive=blank.population, fitness=np.empty(0))
 
 

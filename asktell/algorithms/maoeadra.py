@@ -24,7 +24,7 @@ from asktell.operators.distances import (
     scaled,
     spans,
 )
-from asktell.operators.lattices import affordable_size, simplex_lattice
+from asktell.operators.lattices import affordable_size
 from asktell.operators.sorting import nondominated, places_in_groups, ranks, split_fronts
 from asktell.operators.spread import farthest_points, fill_up
 
@@ -58,7 +58,7 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
 
     def start(self, blank: State) -> MaOEADRAState:
         size = self.lattice_size(self.population_size)
-        fields = with_lattice(blank, simplex_lattice(size, self.problem.n_obj))
+        fields = with_lattice(blank, size)
         return MaOEADRAState(**fields, archive=blank.population, scores=np.zeros(size))
 
     def mate(self, state: MaOEADRAState, count: int, rng: Rng) -> Ints:

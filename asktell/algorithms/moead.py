@@ -16,7 +16,6 @@ from asktell.algorithms.references import ArchiveState, normalized, with_lattice
 from asktell.engine.state import Solutions, State
 from asktell.errors import InputError, brief, suggest
 from asktell.operators.distances import scaled
-from asktell.operators.lattices import simplex_lattice
 from asktell.operators.scalarizing import DEFAULT_PARAMETERS, scalarize
 from asktell.operators.variation import breed, redraw
 
@@ -38,8 +37,8 @@ class MOEADDE(DecompositionOptimizer[ArchiveState]):
     normalize: bool = True
 
     def start(self, blank: State) -> ArchiveState:
-        lattice = simplex_lattice(self.lattice_size(self.population_size), self.problem.n_obj)
-        return ArchiveState(**with_lattice(blank, lattice), archive=blank.population)
+        fields = with_lattice(blank, self.lattice_size(self.population_size))
+        return ArchiveState(**fields, archive=blank.population)
 
     def step(self, state: ArchiveState, offspring: Solutions, rng: Rng) -> ArchiveState:
         started, state = len(state.population) > 0, update_bounds(state, offspring)

@@ -41,8 +41,7 @@ class MOEADAMR(DecompositionOptimizer[MOEADAMRState]):
     adjust_at: float = 0.8
 
     def start(self, blank: State) -> MOEADAMRState:
-        lattice = box_lattice(self.lattice_size(self.population_size), self.problem.n_obj)
-        fields = with_lattice(blank, lattice)
+        fields = with_lattice(blank, self.lattice_size(self.population_size), box_lattice)
         return MOEADAMRState(**fields, archive=blank.population, adjusted=False)
 
     def step(self, state: MOEADAMRState, offspring: Solutions, rng: Rng) -> MOEADAMRState:

@@ -8,6 +8,7 @@ from asktell._arrays import Floats, Ints, Rng
 from asktell.algorithms.indicator_based import Frame, adapt_references
 from asktell.algorithms.references import (
     ArchiveState,
+    R,
     ReferenceOptimizer,
     ReferenceState,
     normalized,
@@ -15,31 +16,34 @@ from asktell.algorithms.references import (
 )
 from asktell.engine.state import Solutions, State, next_ideal, worst
 from asktell.operators.distances import nearest_gaps, nearest_lines, scaled, spans
-from asktell.operators.lattices import simplex_lattice
 from asktell.operators.scalarizing import corners
 from asktell.operators.sorting import places_in_groups, ranks, split_fronts
 from asktell.operators.variation import tournament
 
 
-class NSGA3(ReferenceOptimizer[ReferenceState]):
+class _Niching(ReferenceOptimizer[R]):
+    def mate(self, state: R, count: int, rng: Rng) -> Ints:
+        return tournament(count, rng, state.population.violation)
+
+    def step(self, state: R, offspring: Solutions, rng: Rng) -> R:
+        pool, accepted = _best_fronts(state.population + offspring, self.population_size)
+        ideal = next_ideal(state, offspring)
+        frame = Frame(ideal, _intercepts(pool, ideal))
+        state, Z = self._adapt(state, offspring, frame), frame.scale(pool.F)
+        kept = _fill_niches(Z, accepted, state.references, self.population_size, rng)
+        return replace(state, population=pool[kept], ideal=ideal, nadir=ideal + frame.span)
+
+    def _adapt(self, state: R, offspring: Solutions, frame: Frame) -> R:
+        return state
+
+
+class NSGA3(_Niching[ReferenceState]):
     """NSGA-III: sorts by dominance, then fills the emptiest niches of fixed reference points."""
 
     name = "nsga3"
 
     def start(self, blank: State) -> ReferenceState:
-        lattice = simplex_lattice(self.lattice_size(self.population_size), self.problem.n_obj)
-        return ReferenceState(**with_lattice(blank, lattice))
-
-    def mate(self, state: ReferenceState, count: int, rng: Rng) -> Ints:
-        return tournament(count, rng, state.population.violation)
-
-    def step(self, state: ReferenceState, offspring: Solutions, rng: Rng) -> ReferenceState:
-        pool, accepted = _best_fronts(state.population + offspring, self.population_size)
-        ideal = next_ideal(state, offspring)
-        span = _intercepts(pool, ideal)
-        Z = scaled(pool.F, ideal, span)
-        kept = _fill_niches(Z, accepted, state.references, self.population_size, rng)
-        return replace(state, population=pool[kept], ideal=ideal, nadir=ideal + span)
+        return ReferenceState(**with_lattice(blank, self.lattice_size(self.population_size)))
 
 
 class ANSGA3(NSGA3):
@@ -65,30 +69,18 @@ class ANSGA3(NSGA3):
         )
 
 
-class ARNSGA3(ReferenceOptimizer[ArchiveState]):
+class ARNSGA3(_Niching[ArchiveState]):
     """NSGA-III with AR-MOEA's reference point adaptation (Tian et al. 2018, section IV-C)."""
 
     name = "ar-nsga3"
 
     def start(self, blank: State) -> ArchiveState:
-        lattice = simplex_lattice(self.lattice_size(self.population_size), self.problem.n_obj)
-        return ArchiveState(**with_lattice(blank, lattice), archive=blank.population)
+        fields = with_lattice(blank, self.lattice_size(self.population_size))
+        return ArchiveState(**fields, archive=blank.population)
 
-    def mate(self, state: ArchiveState, count: int, rng: Rng) -> Ints:
-        return tournament(count, rng, state.population.violation)
-
-    def step(self, state: ArchiveState, offspring: Solutions, rng: Rng) -> ArchiveState:
-        pool, accepted = _best_fronts(state.population + offspring, self.population_size)
-        ideal = next_ideal(state, offspring)
-        span = _intercepts(pool, ideal)
-        archive, points, _ = adapt_references(
-            state.archive + offspring, state.lattice, Frame(ideal, span), full_archive=True
-        )
-        kept = _fill_niches(
-            scaled(pool.F, ideal, span), accepted, points, self.population_size, rng
-        )
-        state = replace(state, archive=archive, references=points)
-        return replace(state, population=pool[kept], ideal=ideal, nadir=ideal + span)
+    def _adapt(self, state: ArchiveState, offspring: Solutions, frame: Frame) -> ArchiveState:
+        found = adapt_references(state.archive + offspring, state.lattice, frame, full_archive=True)
+        return replace(state, archive=found.archive, references=found.references)
 
 
 def _best_fronts(pool: Solutions, size: int) -> tuple[Solutions, int]:

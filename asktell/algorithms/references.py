@@ -1,7 +1,7 @@
 """The base class and states of the algorithms that use reference points."""
 
-import dataclasses
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
 from typing import Annotated, Any, ClassVar, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from asktell.engine.optimizer import Optimizer
 from asktell.engine.state import Solutions, State, next_ideal, worst
 from asktell.errors import InputError
 from asktell.operators.distances import scaled, spans
-from asktell.operators.lattices import simplex_count
+from asktell.operators.lattices import simplex_count, simplex_lattice
 from asktell.operators.variation import redraw
 
 FEW_OBJECTIVES = 3  # up to this many, non-dominated solutions are mostly near the front
@@ -100,8 +100,11 @@ class ReferenceOptimizer(Optimizer[R]):
         return f"{divisions} divisions of {n_obj} objectives give {count:,} reference points"
 
 
-def with_lattice(blank: State, lattice: Floats) -> dict[str, Any]:
-    """The fields of a first `ReferenceState`."""
+def with_lattice(
+    blank: State, size: int, make: Callable[[int, int], Floats] = simplex_lattice
+) -> dict[str, Any]:
+    """The fields of a first `ReferenceState`, with `size` reference points."""
+    lattice = make(size, blank.population.F.shape[1])
     return vars(blank) | {"lattice": lattice, "references": lattice}
 
 
@@ -127,4 +130,4 @@ def _is_finite(record: Any) -> bool:
         record = record.F
     if isinstance(record, np.ndarray):
         return not record.size or bool(np.abs(record).max() < 1e305)
-    return not dataclasses.is_dataclass(record) or all(map(_is_finite, vars(record).values()))
+    return not is_dataclass(record) or all(map(_is_finite, vars(record).values()))

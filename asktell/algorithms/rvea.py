@@ -14,7 +14,6 @@ from asktell.algorithms.references import (
 )
 from asktell.engine.state import Solutions, State, best_of, next_ideal, worst
 from asktell.operators.distances import directions, nearest_gaps, nearest_lines, scaled, spans
-from asktell.operators.lattices import simplex_lattice
 from asktell.operators.sorting import places_in_groups
 from asktell.operators.spread import fill_up
 
@@ -41,8 +40,7 @@ class RVEA(ReferenceOptimizer[RVEAState]):
     frequency: float = 0.1
 
     def start(self, blank: State) -> RVEAState:
-        lattice = simplex_lattice(self.lattice_size(self.population_size), self.problem.n_obj)
-        return RVEAState(**with_lattice(blank, lattice), period=-1)
+        return RVEAState(**with_lattice(blank, self.lattice_size(self.population_size)), period=-1)
 
     def step(self, state: RVEAState, offspring: Solutions, rng: Rng) -> RVEAState:
         pool, ideal = self._eligible(state.population + offspring), next_ideal(state, offspring)

@@ -57,19 +57,11 @@ FAMILIES = {
         lambda size, m: simplex_sample(size, m) / 2,
         lambda m: m + 4,
     ),
-    "dtlz2": Family(
-        lambda X, m: smooth(X, m) * sphere(X[:, : m - 1]), sphere_sample, lambda m: m + 9
-    ),
-    "dtlz3": Family(
-        lambda X, m: rugged(X, m) * sphere(X[:, : m - 1]), sphere_sample, lambda m: m + 9
-    ),
-    "dtlz4": Family(
-        lambda X, m: smooth(X, m) * sphere(X[:, : m - 1] ** 100), sphere_sample, lambda m: m + 9
-    ),
-    "dtlz5": Family(
-        lambda X, m: smooth(X, m) * degenerate(X, m, smooth(X, m)), arc, lambda m: m + 9
-    ),
-    "dtlz6": Family(_dtlz6, arc, lambda m: m + 9),
+    "dtlz2": Family(lambda X, m: smooth(X, m) * sphere(X[:, : m - 1]), sphere_sample),
+    "dtlz3": Family(lambda X, m: rugged(X, m) * sphere(X[:, : m - 1]), sphere_sample),
+    "dtlz4": Family(lambda X, m: smooth(X, m) * sphere(X[:, : m - 1] ** 100), sphere_sample),
+    "dtlz5": Family(lambda X, m: smooth(X, m) * degenerate(X, m, smooth(X, m)), arc),
+    "dtlz6": Family(_dtlz6, arc),
     "dtlz7": Family(
         lambda X, m: _dtlz7(X[:, : m - 1], 1 + 9 * X[:, m - 1 :].mean(axis=1)),
         _dtlz7_front,
@@ -83,6 +75,5 @@ FAMILIES = {
     "idtlz2": Family(
         lambda X, m: smooth(X, m) * (1 - sphere(X[:, : m - 1])),
         lambda size, m: 1 - sphere_sample(size, m),
-        lambda m: m + 9,
     ),
 }

@@ -24,7 +24,7 @@ class Family:
     """From X and the number of objectives to F."""
     front: Callable[[int, int], Floats]
     """From a target size and the number of objectives to a sample of the front."""
-    n_var: Callable[[int], int]
+    n_var: Callable[[int], int] = lambda n_obj: n_obj + 9
     """The default number of variables for a number of objectives."""
     bounds: Callable[[int, int], tuple[ArrayLike, ArrayLike]] = unit_bounds
     n_obj: int | None = None

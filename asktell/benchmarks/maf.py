@@ -109,25 +109,18 @@ FAMILIES = {
     "maf1": Family(
         lambda X, m: smooth(X, m) * (1 - linear(X[:, : m - 1])),
         lambda size, m: 1 - simplex_sample(size, m),
-        lambda m: m + 9,
     ),
-    "maf2": Family(_maf2, _maf2_front, lambda m: m + 9),
-    "maf3": Family(_maf3, _maf3_front, lambda m: m + 9),
+    "maf2": Family(_maf2, _maf2_front),
+    "maf3": Family(_maf3, _maf3_front),
     "maf4": Family(
         lambda X, m: _powers_of_two(m) * rugged(X, m) * (1 - sphere(X[:, : m - 1])),
         lambda size, m: _powers_of_two(m) * (1 - sphere_sample(size, m)),
-        lambda m: m + 9,
     ),
     "maf5": Family(
         lambda X, m: _powers_of_two(m)[::-1] * smooth(X, m) * sphere(X[:, : m - 1] ** 100),
         lambda size, m: _powers_of_two(m)[::-1] * sphere_sample(size, m),
-        lambda m: m + 9,
     ),
-    "maf6": Family(
-        lambda X, m: (100 * smooth(X, m) - 99) * degenerate(X, m, smooth(X, m)),
-        arc,
-        lambda m: m + 9,
-    ),
+    "maf6": Family(lambda X, m: (100 * smooth(X, m) - 99) * degenerate(X, m, smooth(X, m)), arc),
     "maf7": dtlz.FAMILIES["dtlz7"],
     "maf10": wfg.FAMILIES["wfg1"],
     "maf11": wfg.FAMILIES["wfg2"],

@@ -148,7 +148,7 @@ def _family(number: int) -> Family:
     def fits(m: int, n: int) -> bool:
         return n >= m and (number not in (2, 3) or (n - m + 1) % 2 == 0)
 
-    return Family(evaluate, front, lambda m: m + 9, bounds, fits=fits)
+    return Family(evaluate, front, bounds=bounds, fits=fits)
 
 
 FAMILIES = {f"wfg{number}": _family(number) for number in range(1, 10)}

@@ -1,5 +1,7 @@
 """Greedy choice of points that lie far from each other."""
 
+from typing import Any
+
 import numpy as np
 
 from asktell._arrays import Floats, Ints
@@ -26,24 +28,18 @@ def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool =
     if count * _FEW_PICKS < len(pool) <= _MATRIX_ROWS:
         left, right = distance_factors(pool, pool)
 
-        def row_of(pick: int) -> Floats:
+        def row_of(pick: int) -> Any:
             # A product of two rows rounds like the whole matrix, so ties break the same way.
-            row: Floats = (left.take((pick, pick), axis=0) @ right)[0]
-            row[pick] = -np.inf
-            return row
+            return (left.take((pick, pick), axis=0) @ right)[0]
     elif len(pool) <= _MATRIX_ROWS:
-        squares = squared_distances(pool, pool)
-        np.fill_diagonal(squares, -np.inf)
-        row_of = squares.__getitem__  # type: ignore[assignment]
+        row_of = squared_distances(pool, pool).__getitem__  # type: ignore[assignment]
     else:
         norms = squared_norms(pool)
         columns = np.vstack((-2 * pool.T, norms, np.ones(len(pool))))
         rows = np.column_stack((pool, np.ones(len(pool)), norms))
 
-        def row_of(pick: int) -> Floats:
-            row: Floats = rows[pick] @ columns
-            row[pick] = -np.inf
-            return row
+        def row_of(pick: int) -> Any:
+            return rows[pick] @ columns
 
     for _ in range(count):
         pick = int(gap.argmax())
@@ -51,6 +47,7 @@ def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool =
             break
         picks.append(pick)
         np.minimum(gap, row_of(pick), out=gap)
+        gap[pick] = -np.inf
     return np.array(picks, dtype=np.int64)
 
 

@@ -1,7 +1,6 @@
 """The evolutionary part of `assisted`: AR-MOEA's selection, and breeding offspring."""
 
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from asktell._arrays import Floats, Rng
 from asktell.algorithms.indicator_based import (
     Frame,
     IndicatorState,
+    S,
     adapt_references,
     mating_selection,
     next_state,
@@ -20,13 +20,11 @@ from asktell.operators.distances import squared_distances, to_unit_box
 from asktell.operators.sorting import ranks
 from asktell.operators.variation import Genes, binomial_differential, breed, differential, redraw
 
-E = TypeVar("E", bound=IndicatorState)
-
 _NEIGHBOURS = 15  # differences are taken among this many nearest members
 _GAP_NEIGHBOUR = 3  # a large distance to the neighbour of this rank shows an edge or a gap
 
 
-def evolve(state: E, offspring: Solutions, size: int) -> E:
+def evolve(state: S, offspring: Solutions, size: int) -> S:
     """AR-MOEA's step with a full archive and no elite. With one objective the best survive."""
     pool = state.population + offspring
     if pool.F.shape[1] == 1:
