@@ -1,4 +1,4 @@
-"""Runs that give an array, on all cores, each kept in a file so that it is made once."""
+"""Run functions on all cores, and cache the array that each returns in a file."""
 
 import hashlib
 import io

@@ -49,13 +49,17 @@ def trials(row, seeds=None):
     return [trial(row, row["algorithm"], first + n, **settings(row)) for n in range(count)]
 
 
+def margin(row):
+    return 0.03 if row["indicator"] == "igd" else 0.01
+
+
 def compare(row, values):
     """A row is reproduced if it is no worse by more than two deviations, or 3% (IGD) or 1% (HV)."""
     mean, published = float(np.mean(values)), float(row["mean"])
     lower_is_better = row["indicator"] == "igd"
-    allowed = max(2 * float(row["std"]), (0.03 if lower_is_better else 0.01) * published)
-    worse_by = mean - published if lower_is_better else published - mean
-    verdict = "set apart" if set_apart(row) else "reproduced" if worse_by <= allowed else "missed"
+    allowed = max(2 * float(row["std"]), margin(row) * published)
+    excess = mean - published if lower_is_better else published - mean
+    verdict = "set apart" if set_apart(row) else "reproduced" if excess <= allowed else "missed"
     return row | {
         "generations": generations(row),
         "seeds": len(values),
@@ -67,9 +71,31 @@ def compare(row, values):
     }
 
 
-def much_worse(row):
-    ours, published = row["our_mean"], float(row["mean"])
-    return ours > 1.1 * published if row["indicator"] == "igd" else ours < 0.9 * published
+def worse_by(row):
+    """By what share of the published mean ours is worse."""
+    ours, published = float(row["our_mean"]), float(row["mean"])
+    return (ours - published if row["indicator"] == "igd" else published - ours) / (published or 1)
+
+
+def cannot_fail(row):
+    """An HV of 0 is within two published deviations, so any result passes."""
+    return row["indicator"] != "igd" and float(row["mean"]) <= 2 * float(row["std"])
+
+
+def print_caveats(rows):
+    """The totals of the papers' own algorithms, and how much of them is the test's leniency."""
+    compared = [row for row in rows if not row["why_apart"]]
+    passed = [row for row in compared if row["verdict"] == "reproduced"]
+    free = sum(map(cannot_fail, compared))
+    print(f"{len(passed)} of {len(compared)} rows pass; {len(rows) - len(compared)} are set apart")
+    print(f"{free} cannot fail; without them, {len(passed) - free} of {len(compared) - free} pass")
+    lenient = [row for row in passed if worse_by(row) > margin(row)]
+    far = [row for row in lenient if worse_by(row) > 0.1]
+    for some, text in (
+        (lenient, "pass only by the published deviation"),
+        (far, "of them are over 10% worse"),
+    ):
+        print(len(some), text, f"({sum(map(cannot_fail, some))} of which cannot fail)")
 
 
 def summarize(results):
@@ -79,14 +105,13 @@ def summarize(results):
         tally[row["paper"], row["algorithm"], tier, row["verdict"]] += 1
         if row["verdict"] == "missed" and row["paper"] == row["algorithm"]:
             shown = ("paper", "problem", "n_obj", "indicator", "mean", "std")
-            ours = f"ours {row['our_mean']:.5g}, median {row['our_median']:.5g}"
+            ours = f"ours {float(row['our_mean']):.5g}, median {float(row['our_median']):.5g}"
             print("missed:", *(row[key] for key in shown), ours)
     for group in sorted({key[:3] for key in tally}):
         good, bad = tally[*group, "reproduced"], tally[*group, "missed"]
         share = f"{good}/{good + bad} = {good / max(good + bad, 1):.0%}"
         print("{:10} {:10} {:7}".format(*group), share, f"({tally[*group, 'set apart']} apart)")
-    own = [row for row in results if row["paper"] == row["algorithm"] and not row["why_apart"]]
-    print(sum(map(much_worse, own)), f"of the papers' own {len(own)} rows are over 10% worse")
+    print_caveats([row for row in results if row["paper"] == row["algorithm"]])
 
 
 def main():
@@ -94,7 +119,11 @@ def main():
     arguments.add_argument("--only", nargs="+", help="these algorithms alone; other rows stay")
     arguments.add_argument("--n-obj", nargs="+", help="these numbers of objectives alone; likewise")
     arguments.add_argument("--seeds", type=int, help="this many seeds a row; writes no file")
+    arguments.add_argument("--summary", action="store_true", help="only summarize the stored rows")
     options = arguments.parse_args()
+    if options.summary:
+        summarize(read_rows(RESULTS))
+        return
     rows = [
         row
         for row in read_rows()

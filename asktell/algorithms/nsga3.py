@@ -22,6 +22,8 @@ from asktell.operators.variation import tournament
 
 
 class _Niching(ReferenceOptimizer[R]):
+    """NSGA-III's mating and selection. `_adapt` may move the reference points first."""
+
     def mate(self, state: R, count: int, rng: Rng) -> Ints:
         return tournament(count, rng, state.population.violation)
 

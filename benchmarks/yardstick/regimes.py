@@ -1,4 +1,4 @@
-"""The ways in which asktell is run. They use only calls that the first release has too."""
+"""The ways in which asktell is run."""
 
 import functools
 from typing import NamedTuple
@@ -30,7 +30,7 @@ def _longest(name, seed):
 
 
 def beginning(name, budget, seed):
-    """A run of `auto` is the beginning of any longer one, as the tests show. So one serves all."""
+    """The start of one long run, which the tests show to equal a run with this budget."""
     return _longest(name, seed)[:budget]
 
 

@@ -1,4 +1,4 @@
-"""The rivals. Each gives the designs that it simulated."""
+"""Other libraries' optimizers. Each function returns the designs that it simulated."""
 
 import warnings
 
