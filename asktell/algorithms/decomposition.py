@@ -49,14 +49,14 @@ class DecompositionOptimizer(ReferenceOptimizer[D]):
     replacements: int = 2
     batch_size: int | None = None
 
-    def assignment(self, state: D, ids: Ints) -> Assignment:
-        """Assign offspring to subproblems by id, so that `propose` and `step` agree."""
+    def homes(self, state: D, ids: Ints) -> Assignment:
+        """Assign offspring to subproblems of `state` by their `ids`, alike in propose and step."""
         near = _neighborhoods(state.references.tobytes(), self.problem.n_obj, self.neighbors)
         return Assignment((ids - 1) % len(near), ids * _GOLDEN % 1 < self.locality, near)
 
     def propose(self, state: D, ids: Ints, rng: Rng) -> Floats:
         """Differential evolution and mutation, mostly within a neighbourhood."""
-        parents = choose_parents(state.population, self.assignment(state, ids), rng)
+        parents = choose_parents(state.population, self.homes(state, ids), rng)
         return redraw(differential(*parents, self.context.genes, rng), self.redraw or 0.0, rng)
 
     def generation_size(self, state: D) -> int:

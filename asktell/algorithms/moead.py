@@ -52,7 +52,7 @@ class MOEADDE(DecompositionOptimizer[ArchiveState]):
             nadir=scale(state, state.nadir[None])[0],
             parameter=default if self.parameter is None else self.parameter,
         )
-        assigned = self.assignment(state, offspring.ids)
+        assigned = self.homes(state, offspring.ids)
         return replace_members(state, offspring, assigned, scale, value, self.replacements, rng)
 
     def check_settings(self) -> None:
@@ -74,7 +74,7 @@ class MOEAD(MOEADDE):
     scalarizing: str = "m-tch"
 
     def propose(self, state: ArchiveState, ids: Ints, rng: Rng) -> Floats:
-        _, A, B = choose_parents(state.population, self.assignment(state, ids), rng)
+        _, A, B = choose_parents(state.population, self.homes(state, ids), rng)
         offspring = breed(np.vstack((A, B)), len(A), self.context.genes, rng)
         return redraw(offspring, self.redraw or 0.0, rng)
 

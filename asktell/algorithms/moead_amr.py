@@ -48,7 +48,7 @@ class MOEADAMR(DecompositionOptimizer[MOEADAMRState]):
         """One generation (algorithm 1, lines 12 to 29)."""
         started, state = len(state.population) > 0, update_bounds(state, offspring)
         if started:
-            assignment = self.assignment(state, offspring.ids)
+            assignment = self.homes(state, offspring.ids)
             state = replace_members(
                 state,
                 offspring,
