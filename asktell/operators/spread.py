@@ -1,7 +1,5 @@
 """Greedy choice of points that lie far from each other."""
 
-from typing import Any
-
 import numpy as np
 
 from asktell._arrays import Floats, Ints
@@ -28,18 +26,24 @@ def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool =
     if count * _FEW_PICKS < len(pool) <= _MATRIX_ROWS:
         left, right = distance_factors(pool, pool)
 
-        def row_of(pick: int) -> Any:
+        def row_of(pick: int) -> Floats:
             # A product of two rows rounds like the whole matrix, so ties break the same way.
-            return (left.take((pick, pick), axis=0) @ right)[0]
+            row: Floats = (left.take((pick, pick), axis=0) @ right)[0]
+            row[pick] = -np.inf
+            return row
     elif len(pool) <= _MATRIX_ROWS:
-        row_of = squared_distances(pool, pool).__getitem__  # type: ignore[assignment]
+        squares = squared_distances(pool, pool)
+        np.fill_diagonal(squares, -np.inf)
+        row_of = squares.__getitem__  # type: ignore[assignment]
     else:
         norms = squared_norms(pool)
         columns = np.vstack((-2 * pool.T, norms, np.ones(len(pool))))
         rows = np.column_stack((pool, np.ones(len(pool)), norms))
 
-        def row_of(pick: int) -> Any:
-            return rows[pick] @ columns
+        def row_of(pick: int) -> Floats:
+            row: Floats = rows[pick] @ columns
+            row[pick] = -np.inf
+            return row
 
     for _ in range(count):
         pick = int(gap.argmax())
@@ -47,7 +51,6 @@ def farthest_points(pool: Floats, taken: Floats, count: int, *, distinct: bool =
             break
         picks.append(pick)
         np.minimum(gap, row_of(pick), out=gap)
-        gap[pick] = -np.inf
     return np.array(picks, dtype=np.int64)
 
 
