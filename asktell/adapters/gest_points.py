@@ -1,4 +1,4 @@
-"""The evaluated points that `gest_api` frameworks hand back. Nothing here changes a run."""
+"""Reading the evaluated points that `gest_api` frameworks return. Nothing here changes a run."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -12,12 +12,13 @@ from scipy.spatial import KDTree
 from asktell import checks
 from asktell.engine.machine import Engine
 from asktell.errors import InputError, brief
-from asktell.ledger import answers, consistency
+from asktell.ledger import consistency
+from asktell.ledger.results import as_list, read_dict
 from asktell.ledger.rows import FAILED, OK, PENDING, Rows
 from asktell.ledger.statuses import status_of
 
 _DECIMALS, _DIGITS = 1e-10, 1e-9
-"""What a number loses in a framework's own files. Xopt's dump keeps ten decimals."""
+"""The absolute and relative rounding in a framework's own files. Xopt keeps ten decimals."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Point:
 
 def read_points(given: Any, engine: Engine, observables: Collection[str]) -> list[Point]:
     """The points that the run does not have yet. Call it inside a transaction."""
-    problem, items = engine.schema.problem, answers.as_list(given)
+    problem, items = engine.schema.problem, as_list(given)
     for item in items:
         if not isinstance(item, Mapping):
             raise InputError(f"a point must map names to values, not be {brief(item)}.")
@@ -44,16 +45,20 @@ def read_points(given: Any, engine: Engine, observables: Collection[str]) -> lis
         results = {name: point[name] for name in names if name in point}
         params = {name: point[name] for name in problem.variables if name in point}
         try:
-            is_ok = status_of(results)[0] == "ok"
+            is_ok = status_of(results, problem.ok_statuses).meaning == "ok"
             if is_ok and (reason := _reported_failure(point)):
                 results |= {"status": "failed", "reason": reason}
             elif is_ok and not is_proven:
-                _refuse_a_gap(item, engine, observables)
+                _refuse_missing_result(item, engine, observables)
             if is_ok and problem.told and not results.keys() & {*problem.told, "status"}:
                 results = {"status": "failed", "reason": "it gave no results"} | results
             blank = dict.fromkeys(problem.told, math.nan)
-            results = blank | results if status_of(results)[0] == "ok" else results | blank
-            values, _ = answers.read_dict(results, problem.told)
+            results = (
+                blank | results
+                if status_of(results, problem.ok_statuses).meaning == "ok"
+                else results | blank
+            )
+            values, _ = read_dict(results, problem.told)
             if (id_ := _own_id(point.get("_id"), params, engine)) is None:
                 engine.schema.space.design(params)
         except InputError as error:
@@ -79,7 +84,9 @@ def _optimas_status(point: Mapping[str, Any]) -> str | None:
     return getattr(point.get("_status"), "name", None)
 
 
-def _refuse_a_gap(point: Mapping[str, Any], engine: Engine, observables: Collection[str]) -> None:
+def _refuse_missing_result(
+    point: Mapping[str, Any], engine: Engine, observables: Collection[str]
+) -> None:
     """A failure gives no results. One that is never given would make every simulation fail."""
     problem = engine.schema.problem
     absent = [name for name in problem.told if name not in point]
@@ -117,26 +124,28 @@ def _own_id(id_: Any, params: Mapping[str, Any], engine: Engine) -> int | None:
 def _without_known(points: list[Point], engine: Engine) -> list[Point]:
     """After a restart a framework hands back all that it has, rounded by its files."""
     space, told = engine.schema.space, engine.schema.criteria.told_columns
-    twins = {place: engine.take(one.id) for place, one in enumerate(points) if one.id}
-    if strangers := [place for place, one in enumerate(points) if not one.id]:
+    matches = {place: engine.take(one.id) for place, one in enumerate(points) if one.id}
+    if unnumbered := [place for place, one in enumerate(points) if not one.id]:
         rows = engine.read()
         reach = np.maximum(abs(space.low), abs(space.high))
         slack = np.minimum(_DECIMALS + 1e-14 * reach, 1e-4 * (space.high - space.low))
         slack[slack == 0] = 1
-        X = np.array([space.design(points[place].params) for place in strangers])
+        X = np.array([space.design(points[place].params) for place in unnumbered])
         near = KDTree(rows.X / slack).query_ball_point(X / slack, 1, p=np.inf)
-        twins |= {place: rows[found] for place, found in zip(strangers, near, strict=True) if found}
+        matches |= {
+            place: rows[found] for place, found in zip(unnumbered, near, strict=True) if found
+        }
     return [
         one
         for place, one in enumerate(points)
-        if place not in twins or not _is_known(one.values, twins[place], told)
+        if place not in matches or not _is_known(one.values, matches[place], told)
     ]
 
 
-def _is_known(values: list[float], twins: Rows, told: list[int]) -> bool:
-    if (twins.status == PENDING).any():
+def _is_known(values: list[float], matches: Rows, told: list[int]) -> bool:
+    if (matches.status == PENDING).any():
         return False
     if not np.isfinite(values).all():  # also a failure that a second try has since made good
-        return bool(np.isin(twins.status, (OK, FAILED)).any())
-    recorded = twins.Y[twins.status == OK][:, told]
+        return bool(np.isin(matches.status, (OK, FAILED)).any())
+    recorded = matches.Y[matches.status == OK][:, told]
     return bool(np.isclose(recorded, values, _DIGITS, _DECIMALS).all(axis=1).any())

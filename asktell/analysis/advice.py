@@ -1,4 +1,4 @@
-"""What a run suggests doing next, in plain sentences."""
+"""Advice on a run, in sentences: active bounds and constraints, failures, and the outlook."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -7,38 +7,47 @@ import numpy as np
 
 from asktell.analysis.progress import recent_gain
 from asktell.ledger import fronts
-from asktell.ledger.rows import FAILED, OK
+from asktell.ledger.rows import FAILED, OK, usable
 from asktell.ledger.tables import Table, show
 from asktell.problem.variables import Choice
 
 _OFTEN = 0.3
 """The share of the front that must be at a bound or a limit for that to be worth saying."""
-_AT_BOUND, _AT_LIMIT = 0.01, 0.03
-"""Shares of a variable's range, and of a limit's size."""
-_SLIGHT = 0.02
+_AT_BOUND = 0.01
+"""A value is at its bound within this share of the variable's range."""
+_AT_LIMIT = 0.03
+"""A constraint is active within this share of its limit."""
+_UNIMPORTANT = 0.02
 """Variables whose importances add up to less barely matter."""
 _BY_CHANCE = 0.01
-_SLOW_GAIN, _LEAST_RESULTS = 0.002, 20
+"""The significance level for a cluster of failures."""
+_SLOW_GAIN = 0.002
+"""The recent relative gain below which more simulations are unlikely to pay."""
+_LEAST_RESULTS = 20
+"""The number of feasible results that advice needs."""
 _MOST_OF_A_KIND = 5
+"""The number of sentences about bounds, and about constraints."""
 
 
 def advice(history: Table, importance: Mapping[str, Mapping[str, float]]) -> list[str]:
-    """`importance` is that of a `Model`, or empty."""
-    slight = _slight(history, importance)
-    lines = what_limits(history, slight)
-    if slight:
-        names = ", ".join(map(show, slight[:12])) + (" and others" if len(slight) > 12 else "")
+    """All advice on a run. `importance` is that of a `Model`, or empty."""
+    unimportant = _unimportant(history, importance)
+    lines = limiting_factors(history, unimportant)
+    if unimportant:
+        names = ", ".join(map(show, unimportant[:12])) + (
+            " and others" if len(unimportant) > 12 else ""
+        )
         lines.append(
             f"What barely matters: {names}, with under 2% of any result's variance in all."
         )
     return [*lines, *_failures(history), *_outlook(history)]
 
 
-def what_limits(history: Table, slight: list[str] | None = None) -> list[str]:
-    """The constraints that bind on the front, and the bounds that it presses against."""
+def limiting_factors(history: Table, unimportant: list[str] | None = None) -> list[str]:
+    """Sentences on the constraints and bounds that are active on the front."""
     if not len(front := fronts.front(history)) or history.feasible.sum() < _LEAST_RESULTS:
         return []
-    kinds = _binding(front, history), _pressed(front, slight or [])
+    kinds = _active_constraints(front, history), _active_bounds(front, unimportant or [])
     return [line for kind in kinds for _, line in sorted(kind, reverse=True)[:_MOST_OF_A_KIND]]
 
 
@@ -52,12 +61,12 @@ def _with_unit(name: str, value: Any, table: Table) -> str:
     return f"{show(value)} {show(table.problem.units.get(name, ''))}".strip()
 
 
-def _pressed(front: Table, slight: list[str]) -> Iterator[tuple[int, str]]:
+def _active_bounds(front: Table, unimportant: list[str]) -> Iterator[tuple[int, str]]:
     space, X = front.schema.space, front.X
     U = space.to_unit(X)
     for gene, column in enumerate(space.free.tolist()):
         name, levels = space.names[column], space.levels[column]
-        if space.genes.unordered[gene] or levels == 2 or name in slight:
+        if space.genes.unordered[gene] or levels == 2 or name in unimportant:
             continue
         reach, kind = max(_AT_BOUND, 1 / levels if levels else 0), space.kinds[column]
         ends = (
@@ -77,7 +86,7 @@ def _pressed(front: Table, slight: list[str]) -> Iterator[tuple[int, str]]:
                 )
 
 
-def _binding(front: Table, history: Table) -> Iterator[tuple[int, str]]:
+def _active_constraints(front: Table, history: Table) -> Iterator[tuple[int, str]]:
     criteria, seen = front.schema.criteria, history.G
     slack = -criteria.excess(front.rows.Y)
     for place, (name, limit) in enumerate(front.problem.constraints.items()):
@@ -91,7 +100,7 @@ def _binding(front: Table, history: Table) -> Iterator[tuple[int, str]]:
                 yield count, f"{show(name)} {limit.strip()} binds in {_some_of(count, front)}."
 
 
-def _slight(history: Table, importance: Mapping[str, Mapping[str, float]]) -> list[str]:
+def _unimportant(history: Table, importance: Mapping[str, Mapping[str, float]]) -> list[str]:
     problem, space = history.problem, history.schema.space
     named = {*problem.told, *problem.formulas}
     deciding = [name for name in (*problem.objectives, *problem.constraints) if name in named]
@@ -103,16 +112,16 @@ def _slight(history: Table, importance: Mapping[str, Mapping[str, float]]) -> li
     if not shares.size:
         return []
     order = np.argsort(shares.max(axis=1), kind="stable")
-    is_slight = shares[order].cumsum(axis=0).max(axis=1) < _SLIGHT
-    return [names[place] for place in np.sort(order[is_slight])]
+    is_unimportant = shares[order].cumsum(axis=0).max(axis=1) < _UNIMPORTANT
+    return [names[place] for place in np.sort(order[is_unimportant])]
 
 
 def _failures(history: Table) -> Iterator[str]:
-    """The one cut through one variable that best parts failures from results."""
+    """A sentence on the threshold in one variable that best separates failures from results."""
     from scipy.stats import hypergeom
 
     rows, space = history.rows, history.schema.space
-    rows = rows[np.isin(rows.status, (OK, FAILED)) & history.schema.inside(rows.X)]
+    rows = rows[np.isin(rows.status, (OK, FAILED)) & usable(rows, history.schema)]
     failed = rows.status == FAILED
     if failed.sum() < 3 or failed.all():
         return

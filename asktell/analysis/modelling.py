@@ -13,7 +13,7 @@ from asktell.analysis.picking import HasHistory, table_of
 from asktell.analysis.sensitivity import total_indices
 from asktell.errors import InputError
 from asktell.formats.extras import unpack_extras
-from asktell.ledger.rows import OK
+from asktell.ledger.rows import OK, usable
 from asktell.ledger.tables import Table, minimised
 from asktell.operators.distances import root, squared_distances, to_unit_box
 from asktell.operators.sorting import nondominated
@@ -203,7 +203,7 @@ def by_importance(names: Iterable[str], results: Collection[Mapping[str, float]]
 def _training_rows(table: Table) -> Table:
     """The ok rows without penalty values. Of too many, a spread of the front and the space."""
     rows, schema = table.rows, table.schema
-    table = table[np.flatnonzero((rows.status == OK) & schema.usable(rows.X, rows.Y))]
+    table = table[np.flatnonzero((rows.status == OK) & usable(rows, schema))]
     if len(table) < _MIN_DESIGNS:
         return table
     table = table[~penalties(minimised(table))]

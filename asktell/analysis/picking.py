@@ -1,6 +1,8 @@
 """Choosing one design from a run. report/assets/picking.js has the same rule."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -9,7 +11,9 @@ from asktell import checks
 from asktell._arrays import Floats
 from asktell.errors import InputError, brief, suggest
 from asktell.ledger.filters import Limits, each_limit, meeting
-from asktell.ledger.fronts import by_design
+from asktell.ledger.fronts import evaluated_designs
+from asktell.ledger.provenance import warn_of_doubts
+from asktell.ledger.setups import Setup
 from asktell.ledger.tables import Row, Table, minimised
 from asktell.operators.distances import scaled, spans, to_unit_box
 from asktell.operators.sorting import nondominated
@@ -49,6 +53,7 @@ def pick(
 
     Without weights it is the knee, which bulges out farthest; on a front with no bulge, the pick
     of equal weights. Replicates count as one design, with their first id and their mean results.
+    A variable that a template rounds coarsely has the value that was simulated.
 
     Args:
         source: An optimizer, a study or a table.
@@ -60,7 +65,8 @@ def pick(
     """
     table = table_of(source)
     given = None if weights is None else read_weights(weights, table.problem)
-    table = by_design(table)
+    warn_of_doubts(table)
+    table = evaluated_designs(table)
     table = table[table.feasible]
     if not len(table):
         raise InputError("there is no feasible result to pick from.")
@@ -77,7 +83,18 @@ def pick(
     else:
         score = (Z if given is None else Z * (given / given.max())).max(axis=1)
     # Rounded, so that a tie is broken the same way in any units.
-    return table[int(best[np.lexsort((total.round(9), score.round(9)))[0]])]
+    chosen = int(best[np.lexsort((total.round(9), score.round(9)))[0]])
+    return _as_simulated(table[chosen], table.rows.details[chosen].setup)
+
+
+def _as_simulated(row: Row, setup: Setup | None) -> Row:
+    """The row with the values that the simulator got, where a template's format rounds them."""
+    params = dict(row.params)
+    for name, spec in setup.formats.items() if setup else ():
+        with contextlib.suppress(KeyError, ValueError):
+            if not isinstance(value := params[name], str):
+                params[name] = type(value)(float(format(value, spec)))
+    return replace(row, params=params)
 
 
 def _has_knee(Z: Floats) -> bool:

@@ -1,4 +1,4 @@
-"""How a run stands: is it still improving, and is anything wrong?"""
+"""The summary of a run that `status` and the report show."""
 
 import re
 from collections import defaultdict
@@ -10,8 +10,9 @@ import numpy as np
 from asktell import checks
 from asktell.analysis.progress import recent_gain
 from asktell.ledger import fronts
-from asktell.ledger.rows import FAILED, OK, STATUSES, lacking
-from asktell.ledger.tables import Row, Table, minimised
+from asktell.ledger.provenance import doubts
+from asktell.ledger.rows import FAILED, OK, STATUSES, lacking, superseded
+from asktell.ledger.tables import Row, Table, by_design, minimised
 
 _MEASUREMENT = re.compile(
     r"((?:exit status|signal|step|code|error) -?\d+)|(?<![\w.])[-+]?\d[\w.:+-]*"
@@ -20,7 +21,7 @@ _MEASUREMENT = re.compile(
 
 def summarize(history: Table) -> dict[str, Any]:
     """Counts, failures by reason, the best of each objective and the recent gain, as plain data."""
-    rows, designs = history.rows, fronts.by_design(history)
+    rows, designs = history.rows, fronts.evaluated_designs(history)
     feasible = designs[designs.feasible]
     counts = np.bincount(rows.status, minlength=len(STATUSES)).tolist()
     best = {}
@@ -43,6 +44,8 @@ def summarize(history: Table) -> dict[str, Any]:
         "baseline": baseline and {"id": baseline.id} | {n: baseline.results[n] for n in best},
         "units": dict(history.problem.units),
         "gain": asdict(gain) if gain else None,
+        **({"superseded": count} if (count := int(superseded(rows).sum())) else {}),
+        **({"warnings": lines} if (lines := doubts(history)) else {}),
     }
 
 
@@ -51,8 +54,11 @@ def baseline_row(history: Table) -> Row | None:
     space, baseline = history.schema.space, history.problem.baseline
     if not baseline:
         return None
+    history = by_design(history)
     same = np.isclose(space.canonical(history.rows.X), space.design(baseline), rtol=1e-11, atol=0)
-    found = np.flatnonzero(same.all(axis=1) & np.isfinite(history.F).all(axis=1))
+    found = np.flatnonzero(
+        same.all(axis=1) & np.isfinite(history.F).all(axis=1) & ~superseded(history.rows)
+    )
     return history[int(found[0])] if len(found) else None
 
 
@@ -63,16 +69,16 @@ def change(value: Any, base: Any) -> float | None:
     return float((value - base) / abs(base))
 
 
-def like_reasons(reason: str) -> str:
+def reason_pattern(reason: str) -> str:
     """A reason without its measurements, counts and times, which differ from run to run."""
     return _MEASUREMENT.sub(lambda found: found[1] or "#", reason)
 
 
 def failure_groups(history: Table) -> list[dict[str, Any]]:
-    """The commonest first. Reasons that differ only in a measured number are one group."""
+    """The failures by reason, the commonest first. Measured numbers in a reason are ignored."""
     failed, groups = history.rows[history.rows.status == FAILED], defaultdict(list)
     for id_, reason in zip(failed.ids.tolist(), failed.reasons, strict=True):
-        groups[like_reasons(str(reason))].append((id_, reason))
+        groups[reason_pattern(str(reason))].append((id_, reason))
     return [
         {"reason": members[0][1], "count": len(members), "ids": [id_ for id_, _ in members[:5]]}
         for members in sorted(groups.values(), key=len, reverse=True)

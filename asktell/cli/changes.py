@@ -1,4 +1,4 @@
-"""revise, reject, reread and log: for a study that changes."""
+"""The commands revise, reject, reread and log, for a study that changes."""
 
 import sys
 from dataclasses import asdict
@@ -8,6 +8,7 @@ import typer
 
 from asktell.cli.options import DryRun, File, Ids, Json, Source
 from asktell.cli.printing import print_json, print_rows, print_text, say
+from asktell.errors import InputError, brief
 
 
 def revise(
@@ -16,24 +17,48 @@ def revise(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="What the designs so far had for a new variable."),
     ] = None,
+    rename: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OLD=NEW", help="A variable or result that keeps its values."),
+    ] = None,
+    old_results: Annotated[
+        str | None,
+        typer.Option(
+            metavar="keep|redo",
+            help="After a change of the simulator: keep the older results, or simulate the best "
+            "designs again.",
+        ),
+    ] = None,
     dry_run: DryRun = False,
 ) -> None:
-    """Make the study take the file's changed problem and settings. Every row is kept."""
+    """Apply the file's changed problem, settings and simulator to the study. Every row is kept."""
+    from asktell.engine.revision import Request
     from asktell.project.config import read_config
+    from asktell.project.simulator_table import setup_of
     from asktell.sheets.cells import read_assignments
-    from asktell.storage.study import revising
+    from asktell.storage.study import revise_study
 
     config = read_config(file)
     study, values = config.stored(), read_assignments(fill or [], config.problem)
+    request = Request(
+        values, _new_names(rename or []), old_results, setup_of(config, required=bool(old_results))
+    )
     wanted = config.changed_settings(study)
-    with revising(study, config.problem, values, wanted, dry_run=True) as revision:
-        pass
-    print_text(str(revision))
+    revision = revise_study(study, config.problem, wanted, request, dry_run=True)
     if revision.differences and not dry_run:
-        study.revise(config.problem, fill=values, **wanted)
-        say("Revised.")
-    elif revision.differences:
-        say("This was a dry run. Nothing was changed.")
+        revision = revise_study(study, config.problem, wanted, request)
+    print_text(str(revision))
+    if revision.differences:
+        say("This was a dry run. Nothing was changed." if dry_run else "Revised.")
+
+
+def _new_names(texts: list[str]) -> dict[str, str]:
+    names: dict[str, str] = {}
+    for text in texts:
+        old, _, new = (part.strip() for part in text.partition("="))
+        if not old or not new or names.setdefault(old, new) != new:
+            raise InputError(f"--rename takes OLD=NEW, once for each old name, not {brief(text)}.")
+    return names
 
 
 def reject(
@@ -59,10 +84,11 @@ def reread(file: File, dry_run: DryRun = False) -> None:
     print_text(str(rereading))
     if dry_run:
         say("This was a dry run. Nothing was changed.")
-    elif len(rereading):
+    else:
         with sole_runner(study):
             rereading.apply()
-        say("Recorded.")
+        if len(rereading):
+            say("Recorded.")
 
 
 def log(file: Source, json: Json = False) -> None:

@@ -20,13 +20,13 @@ def check(
     from asktell.execution.check_run import Trial
     from asktell.ledger.tables import show
     from asktell.project import simulator_table
-    from asktell.project.config import doubts, read_config
+    from asktell.project.config import problem_warnings, read_config
 
     config = read_config(file)
     simulator, options = simulator_table.from_config(config)
     budget = config.optimizer().budget
-    for doubt in doubts(config.problem):
-        say(doubt)
+    for warning in problem_warnings(config.problem):
+        say(warning)
     trial = Trial(simulator.runner, folder, config.slurm)
     lines = [f"Folder: {trial.attempt.folder}{' (as it ran before)' if trial.reused else ''}"]
     if trial.params:

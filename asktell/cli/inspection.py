@@ -1,4 +1,4 @@
-"""status, front, history, pick and report: they look at a study and change nothing."""
+"""The commands status, front, history, pick and report, which only read a study."""
 
 import os
 import sys
@@ -24,7 +24,7 @@ def _look(file: Path) -> "Run":
     return look_at(file, say)
 
 
-def _give(table: "Table", output: Path | None, as_json: bool) -> None:
+def _output(table: "Table", output: Path | None, as_json: bool) -> None:
     if output is None:
         print_table(table, as_json=as_json)
     else:
@@ -33,8 +33,8 @@ def _give(table: "Table", output: Path | None, as_json: bool) -> None:
 
 
 def status(file: Source, json: Json = False) -> None:
-    """Is it still improving, and is anything wrong?"""
-    from asktell.analysis.advice import what_limits
+    """Show the progress, the best results and the failures of a study."""
+    from asktell.analysis.advice import limiting_factors
     from asktell.analysis.summary import summarize
     from asktell.engine.calls import engine_of
     from asktell.storage.study import Study
@@ -50,7 +50,7 @@ def status(file: Source, json: Json = False) -> None:
         "budget": run.budget,
         "spent": run.spent,
         **summarize(history := run.history),
-        "advice": what_limits(history),
+        "advice": limiting_factors(history),
         "oldest_pending": [
             {"id": id_, "seconds": round(time.time() - asked[id_])} for id_ in asked
         ],
@@ -81,6 +81,9 @@ def _status_lines(facts: dict[str, Any]) -> list[str]:
             f"Off the front: {facts['illegal']} illegal results, {facts['lacking']} that lack a "
             "value. `asktell history` says why."
         )
+    if "superseded" in facts:
+        lines.append(f"Superseded: {facts['superseded']} rows of an older set-up, off the front.")
+    lines += [f"Warning: {show(warning)}" for warning in facts.get("warnings", ())]
     if facts["ok"] and not facts["feasible"]:
         lines.append("Nothing meets the constraints yet. See `asktell front --least-violating`.")
     for name, best in facts["best"].items():
@@ -107,7 +110,7 @@ def _status_lines(facts: dict[str, Any]) -> list[str]:
 
 
 def _jobs_in_words(jobs: dict[str, Any]) -> str:
-    from asktell.execution.outcomes import Activity
+    from asktell.execution.interface import Activity
     from asktell.ledger.tables import show
 
     if "unknown" in jobs:
@@ -143,16 +146,24 @@ def front(
         raise InputError("--limit narrows the front, and does not go with --least-violating.")
     count = 10 if n is None else n
     table = run.least_violating(count) if least_violating else run.front(n, limits=limit)
-    _give(table, output, json)
+    _output(table, output, json)
     if not len(table) and n != 0 and limit:
         say("No feasible design meets these limits.")
     elif not len(table) and n != 0:
         say("There is no feasible result yet. --least-violating shows the nearest.")
 
 
-def history(file: Source, json: Json = False, output: Output = None) -> None:
-    """Print every row: a table, or CSV when piped."""
-    _give(_look(file).history, output, json)
+def history(
+    file: Source,
+    designs: Annotated[
+        bool, typer.Option("--designs", help="A line for each design, with its mean results.")
+    ] = False,
+    json: Json = False,
+    output: Output = None,
+) -> None:
+    """Print every simulation: a table, or CSV when piped."""
+    run = _look(file)
+    _output(run.designs if designs else run.history, output, json)
 
 
 def pick(file: Source, weight: Weights = None, limit: Limits = None, json: Json = False) -> None:
@@ -164,7 +175,9 @@ def pick(file: Source, weight: Weights = None, limit: Limits = None, json: Json 
     history = _look(file).history
     row = picking.pick(history, weights=_weights(weight), limits=limit or ())
     facts = {"id": row.id, **row.params}
-    facts |= {name: value for name, value in row.results.items() if name not in facts}
+    for name, value in row.results.items():
+        if facts.setdefault(name, value) != value and name in ("id", *row.params):
+            facts[f"results.{name}"] = value
     baseline = baseline_row(history)
     base = {**baseline.results, **baseline.params, "folder": None} if baseline else {}
     if json:

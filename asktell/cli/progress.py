@@ -7,7 +7,7 @@ from typing import Self
 
 from asktell.cli.printing import duration, say
 from asktell.engine.calls import engine_of
-from asktell.execution.outcomes import Activity
+from asktell.execution.interface import Activity
 from asktell.ledger import fronts
 from asktell.ledger.rows import FAILED, OK
 from asktell.ledger.tables import Table, minimised, show

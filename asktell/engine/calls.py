@@ -8,17 +8,21 @@ from numpy.typing import ArrayLike
 
 from asktell import checks
 from asktell._arrays import Ints
-from asktell.engine import snapshot, warm_start
+from asktell.engine import snapshot
 from asktell.engine.counters import Phase
 from asktell.engine.hooks import S
 from asktell.engine.machine import Engine
+from asktell.engine.recording import Source, record
 from asktell.errors import InputError, brief
+from asktell.failures import Failure
 from asktell.formats.files import PathLike, write_atomically
-from asktell.ledger import answers, consistency, corrections, fronts
+from asktell.ledger import fronts
+from asktell.ledger.additions import read_designs
 from asktell.ledger.filters import Limits
 from asktell.ledger.log import Change
-from asktell.ledger.rows import OK, PENDING
-from asktell.ledger.tables import Batch, Table
+from asktell.ledger.provenance import warn_of_doubts
+from asktell.ledger.rows import PENDING, Rows
+from asktell.ledger.tables import Batch, Table, by_design
 
 Ids: TypeAlias = int | np.integer[Any] | Iterable[int] | Ints
 Dicts: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -27,8 +31,8 @@ Dicts: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]]
 class Calls(Generic[S]):
     """Each call is all or nothing. In a study, any of them may raise StorageError."""
 
-    def __engine__(self) -> Engine:
-        raise NotImplementedError
+    state_machine: Engine
+    """The engine behind the calls. It is internal, and may change in any release."""
 
     def ask(self, n: int | None = None) -> Batch:
         """Hand out candidates, which are pending until they are answered.
@@ -40,7 +44,7 @@ class Calls(Generic[S]):
         Raises:
             InputError: If `n` is negative or above the limit, or no design meets the rules.
         """
-        return self.__engine__().ask(None if n is None else checks.whole("n", n, 0))
+        return self.state_machine.ask(None if n is None else checks.whole("n", n, 0))
 
     def tell(self, ids: Ids, results: Dicts | ArrayLike, G: ArrayLike | None = None) -> None:
         """Take results, in your own signs and units. A result told twice is ignored.
@@ -50,12 +54,12 @@ class Calls(Generic[S]):
             results: A dict for each id, whose further names are kept with the row, or an array of
                 the objectives with a row for each id. NaN or an infinity makes the row a failure.
                 So does a `status` such as "not converged", and "running" leaves it pending. An
-                `id` or variables in a dict must be the row's, and a `folder` becomes the row's.
+                `id` or variables in a dict must not be another row's. A `folder` becomes the row's.
                 pandas rows and frames go by their names.
             G: With an array of objectives, the array of the constraints' values.
 
         Raises:
-            InputError: For an unknown id or status, a missing result, or one that differs from
+            InputError: For an unknown id, a missing result, or one that differs from
                 what is recorded. Nothing is then recorded.
 
         >>> import asktell
@@ -66,11 +70,9 @@ class Calls(Generic[S]):
         >>> [row.status for row in opt.history]
         ['ok', 'failed']
         """
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction(write=True):
-            old = engine.take(_in_order(ids))
-            results = consistency.checked(old, results, G, engine.schema)
-            engine.record(*answers.ended(old, results, G, engine.schema))
+            record(engine, engine.take(_in_order(ids)), results, G)
         engine.advance()
 
     def fail(self, ids: Ids, reason: object = "failed", *, folder: PathLike | None = None) -> None:
@@ -84,9 +86,11 @@ class Calls(Generic[S]):
         Raises:
             InputError: For an unknown id, or one that has a result.
         """
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction(write=True):
-            engine.fail(ids, checks.storable(str(reason)), folder)
+            rows = engine.take(ids)
+            failure = Failure(str(reason), folder=None if folder is None else str(folder))
+            record(engine, rows, [failure] * len(rows))
         engine.advance()
 
     def cancel(self, ids: Ids) -> None:
@@ -98,7 +102,7 @@ class Calls(Generic[S]):
         Raises:
             InputError: For an unknown id, or one that was simulated.
         """
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction(write=True):
             engine.cancel(ids)
         engine.advance()
@@ -116,11 +120,13 @@ class Calls(Generic[S]):
         Raises:
             InputError: For a value out of bounds, or a known design with other results.
         """
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction(write=True):
-            plan = engine.add(warm_start.read_additions(params, results, engine.schema))
+            X = read_designs(params, engine.schema.space)
+            rows = Rows.blank(1, X, len(engine.schema.criteria.names))
+            ids = record(engine, rows, results, source=Source.ADD)
         engine.advance()
-        return plan.ids
+        return ids
 
     def enqueue(self, params: Dicts) -> int:
         """Have designs handed out next, and return how many of them were not known already.
@@ -133,9 +139,9 @@ class Calls(Generic[S]):
         Raises:
             InputError: For a value out of bounds, or a design that breaks a rule.
         """
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction(write=True):
-            return engine.enqueue(warm_start.read_designs(params, engine.schema.space))
+            return engine.enqueue(read_designs(params, engine.schema.space))
 
     def extend(self, extra: int) -> None:
         """Raise the budget, also of a finished run.
@@ -146,7 +152,7 @@ class Calls(Generic[S]):
         Raises:
             InputError: If `extra` is negative.
         """
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction(write=True):
             budget = engine.counters.budget + checks.whole("extra", extra, 0)
             engine.set_budget(checks.whole("budget", budget, 1))
@@ -162,11 +168,9 @@ class Calls(Generic[S]):
         Raises:
             InputError: For an id that has no answer yet, or a name that is no result.
         """
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction(write=True):
-            old = engine.take(_in_order(ids))
-            results = consistency.checked(old, results, G, engine.schema)
-            engine.replace("correct", old, corrections.corrected(old, results, G, engine.schema))
+            record(engine, engine.take(_in_order(ids)), results, G, source=Source.CORRECT)
         engine.advance()
 
     def reject(self, ids: Ids, reason: object = "rejected") -> None:
@@ -181,23 +185,23 @@ class Calls(Generic[S]):
         Raises:
             InputError: For an id that has no answer yet.
         """
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction(write=True):
-            old = engine.take(np.unique(engine.take(ids).ids))
-            engine.replace("reject", old, corrections.rejected(old, checks.storable(str(reason))))
+            rows = engine.take(np.unique(engine.take(ids).ids))
+            record(engine, rows, [Failure(str(reason))] * len(rows), source=Source.REJECT)
         engine.advance()
 
     @property
     def changes(self) -> list[Change]:
         """The log: what was changed, when, and from what. The oldest comes first."""
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction():
             return engine.ledger.changes()
 
     @property
     def phase(self) -> Phase:
         """Whether `ask()` has candidates, all are out, or the run is done."""
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction():
             return engine.phase
 
@@ -209,7 +213,7 @@ class Calls(Generic[S]):
     @property
     def done_reason(self) -> str | None:
         """Once the run is done: "budget spent" or "space exhausted"."""
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction():
             if engine.phase is not Phase.DONE:
                 return None
@@ -218,42 +222,49 @@ class Calls(Generic[S]):
     @property
     def spent(self) -> int:
         """The results and failures that have cost budget."""
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction():
             return engine.counters.spent
 
     @property
     def state(self) -> S:
         """The algorithm's read-only record."""
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction():
             return cast(S, engine.state)
 
     @property
     def pending(self) -> Batch:
         """The candidates that are out and unanswered."""
-        table = self.__engine__().table(PENDING)
-        return Batch(table.schema, table.rows)
+        table = self.state_machine.table(PENDING)
+        return Batch(table.schema, table.rows, table.design_ids)
 
     @property
     def history(self) -> Table:
-        """Every row, in id order."""
-        return self.__engine__().table()
+        """Every simulation, in id order."""
+        return self.state_machine.table()
+
+    @property
+    def designs(self) -> Table:
+        """Every design, under the id of its first row. Replicates have their mean results."""
+        return by_design(self.history)
 
     def front(self, n: int | None = None, *, limits: Limits = ()) -> Table:
-        """The feasible rows that no other dominates, of all ever told.
+        """The feasible designs that no other dominates, of all ever told.
 
-        Replicates count as one design, with their first id and their mean results.
+        They are rows of `designs`. A warning is logged if their results are in doubt, as when
+        they come from several set-ups of a simulator.
 
         Args:
-            n: So many well-spread ones that stand for the rest. None is all.
+            n: The number of well-spread designs that are to represent it. None is all.
             limits: Such as "mass <= 500", on any result or variable. The front is then that of
                 the designs that meet them all.
 
         Raises:
             InputError: For a limit that cannot be read, or has an unknown name.
         """
-        return fronts.front(self.__engine__().table(OK), n, limits)
+        warn_of_doubts(history := self.history)
+        return fronts.front(history, n, limits)
 
     def least_violating(self, n: int = 10) -> Table:
         """The rows that come nearest to meeting the constraints, the nearest first.
@@ -261,7 +272,7 @@ class Calls(Generic[S]):
         Args:
             n: How many.
         """
-        return fronts.least_violating(self.__engine__().table(OK), n)
+        return fronts.least_violating(self.history, n)
 
     def to_bytes(self) -> bytes:
         """A checkpoint, which `asktell.from_bytes` reads.
@@ -269,7 +280,7 @@ class Calls(Generic[S]):
         Raises:
             InputError: If the algorithm has no `name` of its own to be loaded by.
         """
-        return snapshot.to_bytes(self.__engine__())
+        return snapshot.to_bytes(self.state_machine)
 
     def save(self, path: PathLike) -> None:
         """Write a checkpoint, atomically and flushed to disk. `asktell.load` reads it.
@@ -283,7 +294,7 @@ class Calls(Generic[S]):
         write_atomically(path, self.to_bytes())
 
     def __repr__(self) -> str:
-        engine = self.__engine__()
+        engine = self.state_machine
         with engine.transaction():
             algorithm, counters = engine.algorithm, engine.counters
             return (
@@ -304,4 +315,4 @@ def engine_of(run: object) -> Engine:
     """The engine behind an optimizer or a study, for asktell's own modules."""
     if not isinstance(run, Calls):
         raise InputError(f"expected an optimizer or a study, not {brief(run)}.")
-    return run.__engine__()
+    return run.state_machine

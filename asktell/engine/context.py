@@ -1,4 +1,4 @@
-"""What an algorithm may know of its run, besides its own state."""
+"""The read-only view of a run that an algorithm has, besides its own state."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints, Rng
-from asktell.ledger.rows import FAILED, OK, PENDING, Rows
+from asktell.ledger.rows import FAILED, OK, PENDING, Rows, superseded, usable
 from asktell.operators.variation import Genes
 from asktell.problem.schema import Schema
 
@@ -56,8 +56,8 @@ class Context:
     @cached_property
     def failed(self) -> Floats:
         """`U` of all designs whose simulation has failed."""
-        X = self._read(FAILED).X
-        return self._schema.space.to_unit(X[self._schema.inside(X)])
+        rows = self._read(FAILED)
+        return self._schema.space.to_unit(rows.X[usable(rows, self._schema)])
 
     @cached_property
     def outside(self) -> tuple[Floats, Floats, Floats]:
@@ -67,6 +67,7 @@ class Context:
         """
         schema, space = self._schema, self._schema.space
         rows = self._read(np.empty(0, dtype=np.int64) if schema.former is None else OK)
+        rows = rows[~superseded(rows)]
         inside = space.inside(space.canonical(rows.X))
         placed = np.delete(inside, [c for c in space.free if c not in space.labels], axis=1)
         rows = rows[~inside.all(axis=1) & placed.all(axis=1) & np.isfinite(rows.Y).all(axis=1)]

@@ -1,4 +1,4 @@
-"""The state machine's own records, apart from the ledger and the algorithm's state."""
+"""The state machine's phase, its counters, and its queue of designs."""
 
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from asktell._arrays import Floats, Ints, distinct
+from asktell._arrays import Floats, Ints
 from asktell.ledger.rows import ADDED, CANCELLED, FAILED, OK, PENDING, Rows
 
 
@@ -37,7 +37,7 @@ class Counters:
     last_old_id: int = 0
     """The greatest id at the last step."""
     out: int = 0
-    """Pending ids above `last_old_id`. Older stragglers do not hold a generation up."""
+    """The number of pending ids above `last_old_id`. Older ones do not delay a generation."""
     learned: int = 0
     """Results that the algorithm has seen."""
     draws: int = 0
@@ -56,7 +56,7 @@ class Counters:
         count, fresh = np.count_nonzero, rows.ids[answered]
         return replace(
             self,
-            buffer=distinct(np.append(self.buffer, fresh)) if len(fresh) else self.buffer,
+            buffer=_merged(self.buffer, fresh) if len(fresh) else self.buffer,
             rows=self.rows + int(count(before < 0)),
             spent=self.spent + int(count(charged)),
             pending=self.pending + int(count(is_out) - count(was_out)),
@@ -70,7 +70,7 @@ class Queue:
     """Designs that have no id yet."""
 
     enqueued: Annotated[Floats, "enqueued", "n_var"]
-    """The user's, which go out first."""
+    """The designs that the user asked for, which are handed out first."""
     offspring: Annotated[Floats, "bred", "n_var"]
     """The rest of the generation. It is bred at once, so the sizes of the asks do not matter."""
 
@@ -79,3 +79,9 @@ class Queue:
 
     def without_offspring(self) -> "Queue":
         return Queue(self.enqueued, self.offspring[:0])
+
+
+def _merged(ordered: Ints, more: Ints) -> Ints:
+    """Both sets of ids in order, without repeats."""
+    ids = np.concatenate((ordered, more))
+    return ids if (ids[1:] > ids[:-1]).all() else np.unique(ids)

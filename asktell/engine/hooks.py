@@ -1,4 +1,4 @@
-"""What an algorithm declares: its settings and its hooks. It knows nothing of the engine."""
+"""The base class with an algorithm's settings and hooks. It does not depend on the engine."""
 
 import dataclasses
 import re
@@ -7,7 +7,9 @@ import textwrap
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Generic, TypeVar, dataclass_transform, overload
+from typing import Any, ClassVar, Generic, Protocol, TypeVar, dataclass_transform, overload
+
+import numpy as np
 
 from asktell import checks
 from asktell._arrays import Floats, Ints, Rng
@@ -24,8 +26,19 @@ T = TypeVar("T")
 _ARGS = re.compile(r"^( *)Args:\n((?:\1 +\S.*\n)+)", re.MULTILINE)
 
 
+class RunView(Protocol):
+    """The parts of a run that an algorithm's attributes show."""
+
+    @property
+    def budget(self) -> int: ...
+    @property
+    def population(self) -> Table: ...
+    @property
+    def context(self) -> Context: ...
+
+
 class Live(Generic[T]):
-    """A keyword of the constructor that afterwards reads as what the run has made of it."""
+    """A keyword of the constructor, and afterwards a read-only attribute of the `RunView`."""
 
     def __init__(self, *, required: bool) -> None:
         self._required = required
@@ -39,7 +52,7 @@ class Live(Generic[T]):
     def __get__(self, owner: "Algorithm[Any]", kind: type) -> T: ...
     def __get__(self, owner: "Algorithm[Any] | None", kind: type) -> T | None:
         if owner is not None:
-            return typing.cast(T, owner.__live__(self._name))
+            return typing.cast(T, getattr(owner.state_machine, self._name))
         if self._required:
             raise AttributeError(self._name)  # which tells a dataclass that there is no default
         return None
@@ -52,7 +65,7 @@ class _CurrentContext:
     """The read-only view of the run for use in hooks: see `asktell.Context`."""
 
     def __get__(self, owner: "Algorithm[Any] | None", kind: type) -> Context:
-        return typing.cast(Context, self if owner is None else owner.__live__("context"))
+        return typing.cast(Context, self if owner is None else owner.state_machine.context)
 
 
 def _with_all_settings(kind: Any) -> str:
@@ -117,12 +130,9 @@ class Algorithm(_Declared, Generic[S]):
         seed = secrets.randbits(32) if self.seed is None else self.seed
         self.seed = checks.whole("seed", seed, 0, 2**64 - 1)
         self.duplicates = checks.flag("duplicates", self.duplicates)
+        self.state_machine: RunView
         self.population_size = 0
         self.note = ""
-
-    def __live__(self, name: str) -> Any:
-        """The budget, the population or the context, as the run has them now."""
-        raise NotImplementedError
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -143,7 +153,7 @@ class Algorithm(_Declared, Generic[S]):
 
     def first_sample(self, count: int, rng: Rng) -> Floats:
         """Hook: `count` rows in the unit box, drawn from `rng`, while results are too few."""
-        return rng.random((count, len(self.__live__("context").genes.levels)))
+        return rng.random((count, len(self.state_machine.context.genes.levels)))
 
     def results_needed(self) -> int:
         """Hook: how many results `step` must have seen before `propose` is used."""
@@ -159,7 +169,7 @@ class Algorithm(_Declared, Generic[S]):
         The default is crossover and mutation of the parents that `mate` chooses from `state`.
         """
         parents = self.mate(state, len(ids) + len(ids) % 2, rng)
-        return breed(state.population.U[parents], len(ids), self.__live__("context").genes, rng)
+        return breed(state.population.U[parents], len(ids), self.state_machine.context.genes, rng)
 
     def mate(self, state: S, count: int, rng: Rng) -> Ints:
         """Hook: the positions of `count` parents in the population of `state`, drawn from `rng`."""
@@ -176,6 +186,13 @@ class Algorithm(_Declared, Generic[S]):
     def check_state(self, state: S) -> bool:
         """Hook: whether `state`, made or loaded, is one that a run can go on from."""
         return True
+
+
+def generation_size(algorithm: Algorithm[Any], state: State) -> int:
+    size = hook(algorithm, "generation_size")(state)
+    if not isinstance(size, int | np.integer) or size < 1:
+        raise InputError(f"{type(algorithm).__name__}.generation_size gave {size!r}, not a count.")
+    return int(size)
 
 
 def hook(algorithm: Algorithm[Any], name: str) -> Callable[..., Any]:

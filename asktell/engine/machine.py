@@ -1,11 +1,10 @@
 """The state machine: ids, budget, generations and repeats, once for every algorithm.
 
-A change is made in two parts. What the user says is stored first, in one transaction. The
+A change is made in two parts. The user's input is stored first, in one transaction. The
 algorithm then works outside any transaction, and its outcome is stored if it still applies.
 """
 
 import contextlib
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -15,16 +14,17 @@ import numpy as np
 
 from asktell import limits
 from asktell._arrays import Floats, Ints
-from asktell.engine import warm_start
 from asktell.engine.context import Context
 from asktell.engine.counters import Counters, Phase, Queue
-from asktell.engine.hooks import Algorithm
-from asktell.engine.search import Search, check_state, generation_size
+from asktell.engine.hooks import Algorithm, generation_size
+from asktell.engine.search import Search, check_state
 from asktell.engine.state import Solutions, State
 from asktell.errors import FormatError, InputError
-from asktell.formats.extras import unpack_extras
 from asktell.formats.records import freeze
-from asktell.ledger import answers, corrections
+from asktell.ledger.additions import read_designs
+from asktell.ledger.comparison import differ
+from asktell.ledger.designs import design_ids, related_rows, simulated_keys, unsimulated
+from asktell.ledger.results import read_ids
 from asktell.ledger.rows import (
     CANCELLED,
     ENQUEUED,
@@ -34,9 +34,9 @@ from asktell.ledger.rows import (
     Ledger,
     MemoryLedger,
     Rows,
-    live_keys,
+    superseded,
 )
-from asktell.ledger.tables import Batch, Table
+from asktell.ledger.tables import Batch, Table, by_design, row_changes
 from asktell.problem.schema import Schema
 
 _NO_LOCK = contextlib.nullcontext(True)
@@ -58,17 +58,17 @@ class Engine:
         self._search: Search | None = None
 
     def transaction(self, *, write: bool = False) -> AbstractContextManager[object]:
-        """A stretch in which nobody else changes the run. One inside another is part of it."""
+        """A block during which nobody else changes the run. A nested one joins the outer one."""
         return _NO_LOCK
 
     def turn(self, *, wait: bool) -> AbstractContextManager[bool]:
-        """The sole right to call the algorithm. Without `wait`, False if another has it."""
+        """A lock on calling the algorithm. Without `wait`, it gives False if the lock is held."""
         return _NO_LOCK
 
     def baseline(self) -> Floats:
         """The baseline as a row of `X`, or no row."""
         baseline = self.schema.problem.baseline
-        return warm_start.read_designs([baseline] if baseline else [], self.schema.space)
+        return read_designs([baseline] if baseline else [], self.schema.space)
 
     def first_state(self) -> Any:
         nobody = Solutions.none(self.schema.space.n_free, self.schema.problem.n_obj)
@@ -84,6 +84,16 @@ class Engine:
     @property
     def context(self) -> Context:
         return (self._search or self._new_search()).context
+
+    @property
+    def budget(self) -> int:
+        with self.transaction():
+            return self.counters.budget
+
+    @property
+    def population(self) -> Table:
+        with self.transaction():
+            return self.table(self.state.population.ids)
 
     @property
     def phase(self) -> Phase:
@@ -105,12 +115,19 @@ class Engine:
             return self.ledger.select(which)
 
     def table(self, which: Ints | int | None = None) -> Table:
+        """As `read`, but as a table for users."""
         with self.transaction():
-            return Table(self.schema, self.read(which))
+            rows = self.read(which)
+            return Table(self.schema, rows, None if which is None else self._design_ids(rows))
+
+    def designs_of(self, ids: Ints) -> Table:
+        """The designs that these rows belong to."""
+        rows = related_rows(self.ledger.take(ids), self.schema, self.ledger)
+        return by_design(Table(self.schema, rows))
 
     def take(self, ids: Any) -> Rows:
         """The rows of ids that a user gave."""
-        return self.ledger.take(answers.read_ids(ids, self.counters.rows))
+        return self.ledger.take(read_ids(ids, self.counters.rows))
 
     def ask(self, n: int | None) -> Batch:
         self.schema.region.check()
@@ -138,49 +155,12 @@ class Engine:
                     return
                 self._take_steps()
 
-    def record(self, old: Rows, new: Rows, *, again: bool = False) -> None:
-        """Store the answers that are news. With `again`, a new failure replaces an earlier one."""
-        changed = answers.news(old, new, self.schema.criteria.names)
-        self.store(old[changed], new[changed])
-        if again and (refailed := (old.status == FAILED) & (new.status == FAILED)).any():
-            refailed &= corrections.differ(old, new)
-            self._log("late", None, old[refailed], new[refailed])
-            self.ledger.update(new[refailed])
-
-    def replace(self, kind: str, old: Rows, new: Rows) -> None:
-        """Change recorded answers, and take what they were out of the algorithm's state."""
-        if (changed := corrections.differ(old, new)).any():
-            blank = self.first_state()
-            self._log(kind, time.time(), old[changed], new[changed])
-            self.ledger.update(new[changed])
-            self.rebuild(blank)
-
-    def fail(self, ids: Any, reason: str, folder: Any = None, *, again: bool = False) -> None:
-        old = self.take(ids)
-        new = old.copy()
-        new.status[:], new.reasons[:] = FAILED, reason
-        if folder is not None:
-            new.extras[:] = [
-                answers.pack_extras(unpack_extras(text) | {"folder": folder}) for text in old.extras
-            ]
-        self.record(old, new, again=again)
-
     def cancel(self, ids: Any) -> None:
-        old = self.ledger.take(np.unique(answers.read_ids(ids, self.counters.rows)))
+        old = self.ledger.take(np.unique(read_ids(ids, self.counters.rows)))
         for id_ in old.ids[(old.status == OK) | (old.status == FAILED)]:
             raise InputError(f"id {id_} was simulated and cannot be cancelled. Nothing changed.")
         old = old[old.status == PENDING]
-        self.store(old, replace(old, status=np.full(len(old), CANCELLED)))
-
-    def add(self, given: Rows) -> warm_start.Additions:
-        plan = warm_start.plan_additions(
-            given, self.schema, self.ledger, self.counters.rows, self.algorithm.duplicates
-        )
-        self.store(self.ledger.take(plan.answered.ids), plan.answered)
-        if len(plan.new):
-            self._append(plan.new, bred=False)
-            self.requeue(self.queue.enqueued)
-        return plan
+        self.update(old, replace(old, status=np.full(len(old), CANCELLED)))
 
     def enqueue(self, X: Floats) -> int:
         for row in np.flatnonzero(~self.schema.region.rules.allow(X)):
@@ -193,13 +173,8 @@ class Engine:
     def set_budget(self, budget: int) -> None:
         self.counters = replace(self.counters, budget=budget)
 
-    def store(self, old: Rows, new: Rows) -> None:
-        if len(new) and old.status.any():
-            late = (old.status == OK) | (old.status == FAILED)
-            stale = late.copy()
-            stale[late] = corrections.repeats_rejected(new[late], self.ledger, self.schema)
-            self._log("late", None, old[late & ~stale], new[late & ~stale])
-            old, new = old[~stale], new[~stale]
+    def update(self, old: Rows, new: Rows) -> None:
+        """Store a change in the status of rows, and count it. Results come through `record`."""
         if len(new):
             counters = self.counters.after(old.status, new)
             self.ledger.update(new)
@@ -207,10 +182,16 @@ class Engine:
             if (old.status == CANCELLED).any():
                 self.requeue(self.queue.enqueued)
 
+    def append(self, rows: Rows, *, bred: bool) -> None:
+        """Store rows with the next ids. Designs that the search has `bred` need no second key."""
+        keys = self.schema.space.keys(rows.X)
+        self.ledger.append(rows, keys, keys if bred else self.schema.space.near_keys(rows.X))
+        self.counters = self.counters.after(np.full(len(rows), -1), rows)
+
     def requeue(self, X: Floats) -> None:
-        """Make `X` the user's queue, less known designs. Offspring go, as they might repeat one."""
+        """Queue the new designs of `X`. Offspring are dropped, as they might repeat one."""
         if not self.algorithm.duplicates:
-            X = warm_start.unsimulated(X, self.schema.space, self.ledger)
+            X = unsimulated(X, self.schema.space, self.ledger)
         self.queue = Queue(X, X[:0])
 
     def rebuild(self, blank: Any) -> None:
@@ -228,12 +209,14 @@ class Engine:
             rebuilding=len(answered) > 0,
         )
 
-    def _log(self, kind: str, when: float | None, old: Rows, new: Rows) -> None:
-        tables = Table(self.schema, old), Table(self.schema, new)
-        self.ledger.log(corrections.row_changes(kind, when, *tables))
+    def log_rows(self, kind: str, when: float | None, old: Rows, new: Rows) -> None:
+        """Log the rows that differ."""
+        changed = differ(old, new)
+        tables = Table(self.schema, old[changed]), Table(self.schema, new[changed])
+        self.ledger.log(row_changes(kind, when, *tables))
 
     def _left(self) -> int:
-        """What is still to be handed out of this generation."""
+        """The number of candidates of this generation that are still to be handed out."""
         size = generation_size(self.algorithm, self.state)
         return max(size - len(self.counters.buffer) - self.counters.out, 0)
 
@@ -248,7 +231,7 @@ class Engine:
         if counters.rows + reserved < (self.schema.region.size or 1):  # `ask` explains a size of 0
             return True
         rows = self.ledger.select()
-        X = rows.X[(rows.status != CANCELLED) & self.schema.legal(rows.X)]
+        X = rows.X[(rows.status != CANCELLED) & ~superseded(rows) & self.schema.legal(rows.X)]
         return len(set(space.near_keys(X))) + reserved < self.schema.region.size
 
     def _wanted(self, n: int | None) -> int:
@@ -259,7 +242,7 @@ class Engine:
         return count
 
     def _hand_out(self, n: int | None) -> Batch | None:
-        """None if more must be bred first."""
+        """Make pending rows of queued designs. None if more must be bred first."""
         count, queue = self._wanted(n), self.queue
         if count > len(queue) and self._has_room(len(queue)):
             return None
@@ -268,14 +251,15 @@ class Engine:
         rows = Rows.blank(self.counters.rows + 1, X, len(self.schema.criteria.names))
         if len(rows):
             rows.origin[:users] = ENQUEUED
-            self._append(rows, bred=not (users or self.schema.region.rules))
+            self.append(rows, bred=not (users or self.schema.region.rules))
             self.queue = Queue(queue.enqueued[users:], queue.offspring[count - users :])
-        return Batch(self.schema, rows)
+        # A bred design is new, unless repeats are allowed or a revision has superseded rows.
+        is_new = not (users or self.algorithm.duplicates or self.schema.former is not None)
+        return Batch(self.schema, rows, rows.ids if is_new else self._design_ids(rows))
 
-    def _append(self, rows: Rows, *, bred: bool) -> None:
-        keys = self.schema.space.keys(rows.X)
-        self.ledger.append(rows, keys, keys if bred else self.schema.space.near_keys(rows.X))
-        self.counters = self.counters.after(np.full(len(rows), -1), rows)
+    def _design_ids(self, rows: Rows) -> Ints:
+        related = related_rows(rows, self.schema, self.ledger)
+        return design_ids(related, self.schema)[np.searchsorted(related.ids, rows.ids)]
 
     def _breed(self, n: int | None) -> Batch | None:
         """Breed the rest of the generation, or another, and hand out if that is enough."""
@@ -289,7 +273,9 @@ class Engine:
 
         def known(keys: list[int], *, cancelled: bool = True) -> set[int]:
             with self.transaction():
-                found = set(self.ledger.find(keys)) if cancelled else live_keys(self.ledger, keys)
+                found = (
+                    set(self.ledger.find(keys)) if cancelled else simulated_keys(self.ledger, keys)
+                )
             return found | reserved
 
         with self._calling(search):
@@ -300,7 +286,7 @@ class Engine:
             exhausted = not len(X) and self.counters is search.counters
             disturbed = self.counters is not search.counters or self.queue is not queue
             if disturbed and not self.algorithm.duplicates:
-                X = warm_start.unsimulated(X, self.schema.space, self.ledger, self.queue.enqueued)
+                X = unsimulated(X, self.schema.space, self.ledger, self.queue.enqueued)
             self.queue = Queue(self.queue.enqueued, np.concatenate((self.queue.offspring, X)))
             draws = self.counters.draws + 1
             self.counters = replace(self.counters, draws=draws, exhausted=exhausted)
@@ -328,7 +314,7 @@ class Engine:
             now, buffer = self.counters, before.buffer[used:]
             if now.draws != before.draws:
                 return
-            if now is not before:  # a failure that has since got a result is still news
+            if now is not before:  # a failure that has since got a result must stay in the buffer
                 same = self.ledger.take(rows.ids[:used]).status == rows.status[:used]
                 buffer = np.setdiff1d(now.buffer, rows.ids[:used][same])
             self.state, self.queue = search.state, self.queue.without_offspring()

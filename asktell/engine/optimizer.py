@@ -7,8 +7,8 @@ from asktell import checks, limits
 from asktell.engine.calls import Calls, engine_of
 from asktell.engine.hooks import Algorithm, S, hook
 from asktell.engine.machine import Engine
-from asktell.engine.revision import Revision, settings_for
-from asktell.problem.problem import Problem
+from asktell.engine.revision import Request, Revision, settings_for
+from asktell.problem.problem import Problem, keep_told
 
 
 class Optimizer(Algorithm[S], Calls[S]):
@@ -26,14 +26,22 @@ class Optimizer(Algorithm[S], Calls[S]):
     def __post_init__(self) -> None:
         super().__post_init__()
         budget, size = vars(self).pop("budget"), vars(self).pop("population")
-        self.__engine = engine = Engine(self, checks.whole("budget", budget, 1))
+        self.state_machine: Engine
+        self.state_machine = engine = Engine(self, checks.whole("budget", budget, 1))
         hook(self, "check_settings")()
         size = hook(self, "default_population")() if size is None else size
         self.population_size = checks.whole("population", size, 4, limits.POPULATION)
         engine.state = engine.first_state()
         self.__made = True
 
-    def revise(self, problem: Problem, *, fill: Mapping[str, Any] | None = None) -> str:
+    def revise(
+        self,
+        problem: Problem,
+        *,
+        fill: Mapping[str, Any] | None = None,
+        rename: Mapping[str, str] | None = None,
+        old_results: str | None = None,
+    ) -> str:
         """Carry on with a changed problem, and return what that changed, in words.
 
         Every row stays. One that is now illegal, or lacks a new result, is off the front.
@@ -41,6 +49,10 @@ class Optimizer(Algorithm[S], Calls[S]):
         Args:
             problem: The changed problem.
             fill: For each new variable, the value that the designs so far had.
+            rename: The new name of each variable or result that keeps its values under one.
+            old_results: After a change of the simulator's set-up: "keep" if it does not affect
+                results, or "redo" to take the older rows off the front and simulate their best
+                designs again.
 
         Raises:
             InputError: If a `fill` is missing, or the algorithm cannot take the problem.
@@ -53,31 +65,16 @@ class Optimizer(Algorithm[S], Calls[S]):
         >>> opt.front().ids.tolist(), opt.history[0].reason
         ([2], 'illegal: its x is not allowed now')
         """
-        engine = self.__engine
+        engine = self.state_machine
+        problem = keep_told(problem, engine.schema.problem)
         successor = type(self)(problem, **settings_for(engine, problem))
-        revision = Revision(engine, engine_of(successor), fill)
+        revision = Revision(engine, engine_of(successor), Request(fill, rename, old_results))
         if revision.differences:
             revision.apply()
             vars(self).update(vars(successor), note=self.note)
-            self.__engine = engine
+            self.state_machine = engine
             engine.advance()
         return str(revision)
-
-    def __engine__(self) -> Engine:
-        return self.__engine
-
-    def __attach__(self, engine: Engine) -> None:
-        """Serve as the algorithm of another engine, such as a study's."""
-        self.__engine = engine
-
-    def __live__(self, name: str) -> Any:
-        engine = self.__engine
-        if name == "context":
-            return engine.context
-        with engine.transaction():
-            if name == "budget":
-                return engine.counters.budget
-            return engine.table(engine.state.population.ids)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self.__dataclass_fields__ and "_Optimizer__made" in vars(self):

@@ -1,8 +1,8 @@
-"""Revising a run: another problem or algorithm for the same rows."""
+"""Revising a run: another problem, algorithm or simulator set-up for the same rows."""
 
 import time
-from dataclasses import replace
-from typing import Any
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,27 +10,42 @@ from asktell._arrays import Floats
 from asktell.engine import snapshot
 from asktell.engine.counters import Queue
 from asktell.engine.machine import Engine
-from asktell.ledger import corrections, fronts
-from asktell.ledger.conversion import convert
+from asktell.errors import InputError, brief
+from asktell.ledger import fronts, provenance
+from asktell.ledger.conversion import Conversion
 from asktell.ledger.log import Change
-from asktell.ledger.rows import CANCELLED, OK, PENDING, Rows
-from asktell.ledger.tables import Table
+from asktell.ledger.rows import CANCELLED, OK, PENDING, Rows, superseded
+from asktell.ledger.setups import Setup
+from asktell.ledger.tables import Table, row_changes
 from asktell.problem.differences import changed_keys, differences
 from asktell.problem.problem import Problem
 
 _MOVED_IN = 8
-"""So many of the front's designs that become illegal are tried at the nearest legal place."""
+"""The number of the front's designs that, once illegal, are tried at the nearest legal place."""
+_REDONE_INFEASIBLE = 4
+"""The number of designs that `redo` simulates again if none was feasible."""
+
+
+class Request(NamedTuple):
+    """The arguments of `revise` that concern the rows."""
+
+    fill: Any = None
+    rename: Any = None
+    old_results: Any = None
+    setup: Setup | None = None
+    """The simulator's present set-up. None is the one that the run last saw."""
 
 
 class Revision:
-    """What would change. It is made, and applied, inside one transaction of the engine."""
+    """A planned change. Make it and apply it inside one transaction of the engine."""
 
-    def __init__(self, engine: Engine, fresh: Engine, fill: Any) -> None:
+    def __init__(self, engine: Engine, fresh: Engine, request: Request) -> None:
         """`fresh` is the engine of a new optimizer, with the new problem and settings."""
-        self._engine, self._fresh, old = engine, fresh, engine.schema
-        self._setups = [_setup(one) for one in (engine, fresh)]
-        self.differences = differences(old.problem, fresh.schema.problem)
-        self.differences += changed_keys("optimizer", *(s["settings"] for s in self._setups))
+        if request.old_results not in (None, "keep", "redo"):
+            given = brief(request.old_results)
+            raise InputError(f'old_results must be "keep" or "redo", not {given}.')
+        self._engine, self._fresh, self._request = engine, fresh, request
+        old, problem = engine.schema, fresh.schema.problem
         fresh.schema.region.check()
 
         # The user's queue is converted with the rows, as if it were handed out.
@@ -39,71 +54,135 @@ class Revision:
         every[: len(rows)] = rows
         if not len(rows) and old.problem.baseline:
             every = every[np.array(old.space.keys(every.X)) != old.space.keys(engine.baseline())[0]]
-        schema, every = convert(every, old, fresh.schema.problem, fill)
-        self._before, self._after = Table(old, rows), Table(schema, every[: len(rows)])
+        log = engine.ledger.changes([])
+        once = {name for one in log for name in one.before.get("problem", {}).get("variables", ())}
+        conversion = Conversion(every, old, problem, request.fill, request.rename, once)
+        schema, self._rename, self._notes = conversion.schema, conversion.rename, conversion.notes
+        queued = schema.space.canonical(conversion.rows.X[len(rows) :])
+        self._enqueued = queued[schema.legal(queued)]
+        if dropped := len(queued) - len(self._enqueued):
+            self._notes.append(f"{dropped} enqueued designs are now illegal, and are dropped.")
+
+        self._described = [_described(one) for one in (engine, fresh)]
+        self.differences = differences(old.problem, problem, self._rename)
+        """A line for each thing that changes. Without any, there is nothing to apply."""
+        self.differences += changed_keys("optimizer", *(d["settings"] for d in self._described))
+        self._before, self._after = Table(old, rows), Table(schema, conversion.rows[: len(rows)])
+        self._setup = request.setup or provenance.latest_setup(rows, engine.ledger)
+        self._redone = self._enqueued[:0]
+        if self._setup:
+            if request.setup is None:
+                self._setup = self._setup.renamed(self._rename).with_formulas(problem.formulas)
+            self._compare_setups(self._setup)
         self._fronts = fronts.front(self._before), fronts.front(self._after)
-        queued = schema.space.canonical(every.X[len(rows) :])
-        self._enqueued, self._moved = queued[schema.legal(queued)], self._moved_in()
-        self._dropped = len(queued) - len(self._enqueued)
+        self._moved = self._moved_in()
 
     def __str__(self) -> str:
+        mix = provenance.mix_warning(self._after.rows)
         if not self.differences:
-            return "Nothing has changed."
+            return "\n".join(filter(None, ["Nothing has changed.", mix]))
+        lines = [*self.differences, f"All {len(self._after)} rows are kept.", *self._effects()]
+        lines += self._notes
+        if len(self._moved):
+            lines.append(f"{len(self._moved)} legal designs near the old front are tried next.")
+        old, new = self._fronts
+        same = len(np.intersect1d(old.ids, new.ids))
+        lines.append(f"The front had {len(old)} designs, and has {len(new)}; {same} are on both.")
+        return "\n".join(filter(None, [*lines, mix]))
+
+    def apply(self) -> None:
+        """Store the change. The caller then gives the engine its new algorithm."""
+        engine, fresh, now = self._engine, self._fresh, time.time()
+        before, after = self._described
+        after = after | ({"rename": self._rename} if self._rename else {})
+        changes = [Change(now, "revise", None, "; ".join(self.differences), before, after)]
+        judged = self._before.rows.status != self._after.rows.status
+        changes += row_changes("revise", now, self._before[judged], self._after[judged])
+        if self._setup and any(details.outdated for details in self._after.rows.details):
+            changes += setup_changes(self._before.rows, self._after.rows, self._setup)
+        engine.ledger.rewrite(self._after.rows, self._after.schema)
+        engine.ledger.log(changes)
+        engine.schema, nothing = self._after.schema, self._enqueued[:0]
+        engine.queue = Queue(nothing, nothing)
+        is_new = self._before.problem.baseline != self._after.problem.baseline or not len(judged)
+        baseline = fresh.baseline() if is_new or len(self._redone) else nothing
+        engine.requeue(np.vstack((self._redone, baseline, self._enqueued, self._moved)))
+        least = engine.counters.spent + engine.counters.pending
+        if fresh.counters.budget != engine.counters.budget:
+            engine.counters = replace(engine.counters, budget=max(fresh.counters.budget, least))
+        engine.rebuild(fresh.state)
+
+    def _compare_setups(self, present: Setup) -> None:
+        """Mark the rows of other set-ups, and apply the user's decision about them."""
+        schema, decision = self._after.schema, self._request.old_results
+        rows = provenance.compared_with(present, self._after.rows, schema)
+        self._after = Table(schema, rows.copy())
+        if decision is None:
+            if setup_changes(self._before.rows, rows, present):
+                self.differences.append(f"[simulator] changed: {provenance.changed_parts(rows)}")
+            return
+        best, old = _best_designs(self._after), provenance.undecided(rows)
+        for row, details in enumerate(rows.details):
+            if decision == "redo" or not details.outdated:
+                rows.details[row] = replace(details, superseded=bool(details.outdated))
+            elif not details.superseded:
+                rows.details[row] = replace(details, accepted=present, outdated=())
+        if restored := (superseded(self._after.rows) & ~superseded(rows)).sum():
+            self.differences.append(f"{restored} superseded rows count again: their set-up is back")
+        if (rows.details != self._after.rows.details).sum() > restored:
+            fate = "count as before" if decision == "keep" else "leave the front"
+            parts = provenance.changed_parts(old) or "the simulator"
+            self.differences.append(
+                f"{decision}: {len(old)} results from before the change in {parts} {fate}"
+            )
+        self._after = Table(schema, rows)
+        if decision == "redo" and len(old):
+            self._redone = best.X[~np.isin(best.ids, fronts.evaluated_designs(self._after).ids)]
+            more = "" if self._engine.unspent else ", once the budget is raised"
+            self._notes.append(
+                f"The best {len(self._redone)} of them are simulated again first{more}."
+            )
+
+    def _effects(self) -> list[str]:
+        """Sentences on the rows that are affected."""
         schema, rows, was = self._after.schema, self._after.rows, self._before.schema
-        live, ok = rows.status != CANCELLED, rows.status == OK
+        live, ok, was_ok = (
+            rows.status != CANCELLED,
+            rows.status == OK,
+            self._before.rows.status == OK,
+        )
         illegal, before = live & ~schema.legal(rows.X), live & ~was.legal(self._before.rows.X)
-        lines = [*self.differences, f"All {len(rows)} rows are kept."]
+        newly = illegal & ~before
         counts = {
-            "are now illegal, and stay off the front": illegal & ~before,
-            "of them are pending. `run` starts none of those": illegal
-            & ~before
-            & (rows.status == PENDING),
+            "are now illegal, and stay off the front": newly,
+            "of them are pending. `run` starts none of those": newly & (rows.status == PENDING),
             "are legal again": before & ~illegal,
-            "that had failed now have their results": ok & (self._before.rows.status != OK),
+            "that had failed now have their results": ok & ~was_ok,
+            "have a status that is not among ok_statuses, and are now failures": was_ok & ~ok,
         }
         for column, name in enumerate(schema.criteria.names):
             how = (
                 "by its formula" if column in schema.criteria.computed else "(see `asktell reread`)"
             )
             counts[f"lack {name} {how}, and stay off the front"] = ok & np.isnan(rows.Y[:, column])
-        lines += [f"{mask.sum()} {text}." for text, mask in counts.items() if mask.any()]
+        lines = [f"{mask.sum()} {text}." for text, mask in counts.items() if mask.any()]
         for column, name in enumerate(was.space.names):
-            if name not in schema.space.column and len(set(self._before.X[:, column])) > 1:
+            is_removed = self._rename.get(name, name) not in schema.space.column
+            if is_removed and len(set(self._before.X[:, column])) > 1:
                 lines.append(
                     f"The rows differ in {name}, which is kept as a further column, and all count "
                     "as legal. If it affects the results, fix it by low = high instead."
                 )
-        if self._dropped:
-            lines.append(f"{self._dropped} enqueued designs are now illegal, and are dropped.")
-        if len(self._moved):
-            lines.append(f"{len(self._moved)} legal designs near the old front are tried next.")
-        old, new = self._fronts
-        same = len(np.intersect1d(old.ids, new.ids))
-        lines.append(f"The front had {len(old)} designs, and has {len(new)}; {same} are on both.")
-        return "\n".join(lines)
-
-    def apply(self) -> None:
-        """The caller makes the new algorithm the engine's."""
-        engine, fresh, now = self._engine, self._fresh, time.time()
-        revived = self._before.rows.status != self._after.rows.status
-        changes = [Change(now, "revise", None, "; ".join(self.differences), *self._setups)]
-        changes += corrections.row_changes(
-            "revise", now, self._before[revived], self._after[revived]
-        )
-        engine.ledger.rewrite(self._after.rows, self._after.schema)
-        engine.ledger.log(changes)
-        engine.schema, nothing = self._after.schema, self._enqueued[:0]
-        engine.queue = Queue(nothing, nothing)
-        changed = self._before.problem.baseline != self._after.problem.baseline or not len(revived)
-        baseline = fresh.baseline() if changed else nothing
-        engine.requeue(np.vstack((baseline, self._enqueued, self._moved)))
-        least = engine.counters.spent + engine.counters.pending
-        if fresh.counters.budget != engine.counters.budget:
-            engine.counters = replace(engine.counters, budget=max(fresh.counters.budget, least))
-        engine.rebuild(fresh.state)
+        for name, unit in was.problem.units.items() if len(rows) else ():
+            if (new := schema.problem.units.get(self._rename.get(name, name))) not in (None, unit):
+                lines.append(
+                    f"Warning: nothing is converted. The recorded values of {name} were in {unit}, "
+                    f"and are now shown unchanged as {new}."
+                )
+        return lines
 
     def _moved_in(self) -> Floats:
-        """With most of the front cut off, the search would otherwise start from poor designs."""
+        """Legal designs near the old front, if most of that has become illegal."""
         schema, front = self._after.schema, self._fronts[0]
         X = self._after.rows.X[front.ids - 1]
         lost = ~schema.legal(X)
@@ -114,15 +193,36 @@ class Revision:
         return np.unique(X[schema.legal(X)], axis=0)
 
 
+def setup_changes(before: Rows, after: Rows, present: Setup) -> list[Change]:
+    """The log's entry for a new set-up, if it changes which results are outdated, or in what."""
+    pairs = zip(before.details, after.details, strict=True)
+    changed = np.array([old.outdated != new.outdated for old, new in pairs], dtype=bool)
+    if not len(rows := after[changed & (after.status == OK)]):
+        return []
+    parts, earlier = provenance.changed_parts(rows), rows.details[-1].setup
+    summary = f"the simulator has changed in: {parts}" if parts else "an earlier set-up is back"
+    return [Change(time.time(), "setup", None, summary, asdict(earlier), asdict(present))]
+
+
 def settings_for(engine: Engine, problem: Problem) -> dict[str, Any]:
-    """The present settings, less those that followed from another number of objectives."""
+    """The present settings, without those that followed from another number of objectives."""
     settings = engine.algorithm.settings
     if settings.get("divisions") and getattr(problem, "n_obj", 0) != engine.schema.problem.n_obj:
         del settings["population"]
     return settings
 
 
-def _setup(engine: Engine) -> dict[str, Any]:
-    setup = snapshot.described(engine)
-    settings = {"algorithm": setup["algorithm"], "budget": engine.counters.budget}
-    return {"problem": setup["problem"], "settings": settings | setup["settings"]}
+def _best_designs(table: Table) -> Table:
+    """The front, ordered so that its first few cover it; or else the nearest to feasible."""
+    if not len(front := fronts.front(table)):
+        nearest = fronts.least_violating(table, _REDONE_INFEASIBLE)
+        return nearest[table.schema.legal(nearest.X)]
+    sizes = [2**power for power in range(1, min(len(front).bit_length(), 8))]
+    ids = np.concatenate([*(fronts.front(front, size).ids for size in sizes), front.ids])
+    return front[np.searchsorted(front.ids, list(dict.fromkeys(ids.tolist())))]
+
+
+def _described(engine: Engine) -> dict[str, Any]:
+    described = snapshot.described(engine)
+    settings = {"algorithm": described["algorithm"], "budget": engine.counters.budget}
+    return {"problem": described["problem"], "settings": settings | described["settings"]}

@@ -1,6 +1,6 @@
-"""Calling an algorithm: its steps, and breeding. Both work on copies, and store nothing.
+"""Calling an algorithm to take steps or to propose designs. Both work on copies of the state.
 
-That is why a study can do them while its file is unlocked.
+Nothing is stored here, so a study's file can stay unlocked meanwhile.
 """
 
 import dataclasses
@@ -13,12 +13,12 @@ import numpy as np
 from asktell._arrays import Floats, Ints, Rng
 from asktell.engine.context import Context
 from asktell.engine.counters import Counters
-from asktell.engine.hooks import Algorithm, hook
-from asktell.engine.novelty import Known, new_designs
-from asktell.engine.state import Solutions, State
+from asktell.engine.deduplication import Known, new_designs
+from asktell.engine.hooks import Algorithm, generation_size, hook
+from asktell.engine.state import Solutions
 from asktell.errors import FormatError, InputError
 from asktell.formats import records
-from asktell.ledger.rows import FAILED, OK, SEARCH, Rows
+from asktell.ledger.rows import FAILED, OK, SEARCH, Rows, usable
 from asktell.operators.variation import snap
 from asktell.problem.criteria import learn_scales, violation
 from asktell.problem.schema import Schema
@@ -29,7 +29,7 @@ _ROUNDED = 1e-6
 
 @dataclass
 class Search:
-    """An algorithm with its run as that stood at one moment."""
+    """An algorithm, with a snapshot of its run."""
 
     algorithm: Algorithm[Any]
     schema: Schema
@@ -40,7 +40,7 @@ class Search:
     """Designs that will have been handed out before any that are bred now."""
 
     def __post_init__(self) -> None:
-        self._enter(self.counters.buffer)
+        self._update_context(self.counters.buffer)
 
     def breed(self, count: int, known: Known) -> Floats:
         """`count` designs that are not `known`; fewer only if the space has no more."""
@@ -71,7 +71,7 @@ class Search:
         return new_designs(propose, ids, self.schema, known, rng)
 
     def _unlike_added(self, U: Floats, rng: Rng) -> Floats:
-        """Added results may be this seed's own first sample, rounded by the file that kept them."""
+        """Redraw designs that were added: a file may hold this seed's first sample, rounded."""
         space = self.schema.space
         if self.algorithm.duplicates or not self.counters.rows or space.genes.levels.all():
             return U
@@ -95,8 +95,7 @@ class Search:
         """
         used, rebuilding, total = 0, self.counters.rebuilding, len(rows)
         if rebuilding:  # so that every step has a full generation
-            usable = self.schema.usable(rows.X, np.where((rows.status == OK)[:, None], rows.Y, 0))
-            rows = rows[usable]
+            rows = rows[usable(rows, self.schema)]
         while used < len(rows):
             size = generation_size(self.algorithm, self.state)
             if rebuilding:
@@ -104,11 +103,11 @@ class Search:
             elif len(rows) - used < size and not closing:
                 break
             part, used = rows[used : used + size], min(used + size, len(rows))
-            self._enter(rows.ids[used:], used / len(rows) if rebuilding else 1.0)
+            self._update_context(rows.ids[used:], used / len(rows) if rebuilding else 1.0)
             self._step(part)
         return total if rebuilding else used
 
-    def _enter(self, unseen: Ints, share: float = 1.0) -> None:
+    def _update_context(self, unseen: Ints, share: float = 1.0) -> None:
         progress = share * min(self.counters.spent / self.counters.budget, 1.0)
         spent = round(share * self.counters.spent)
         self.context = Context(self.schema, self.read, progress, spent, unseen, self.queued)
@@ -123,10 +122,10 @@ class Search:
         algorithm, counters, state = self.algorithm, self.counters, self.state
         space, criteria = self.schema.space, self.schema.criteria
         if (rows.status != OK).any() or self.schema.former is not None:
-            failed = rows.X[(rows.status == FAILED) & self.schema.inside(rows.X)]
-            if len(failed):
+            rows = rows[usable(rows, self.schema)]
+            if len(failed := rows.X[rows.status == FAILED]):
                 state = hook(algorithm, "note_failures")(state, space.to_unit(failed))
-            rows = rows[(rows.status == OK) & self.schema.usable(rows.X, rows.Y)]
+            rows = rows[rows.status == OK]
         scales = counters.scales
         broken: Floats = np.zeros(len(rows))
         if len(scales):
@@ -145,13 +144,6 @@ class Search:
         self.state = records.freeze(replace(state, generation=self.state.generation + 1))
         learned = counters.learned + len(rows)
         self.counters = replace(counters, scales=scales, learned=learned, draws=counters.draws + 1)
-
-
-def generation_size(algorithm: Algorithm[Any], state: State) -> int:
-    size = hook(algorithm, "generation_size")(state)
-    if not isinstance(size, int | np.integer) or size < 1:
-        raise InputError(f"{type(algorithm).__name__}.generation_size gave {size!r}, not a count.")
-    return int(size)
 
 
 def check_state(

@@ -1,10 +1,10 @@
-"""An engine as plain data, and back. docs/formats.md describes the format.
+"""Converting an engine to plain data, and back. docs/formats.md describes the format.
 
 The messages of FormatError continue a sentence about the file.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
 import numpy as np
@@ -16,14 +16,16 @@ from asktell.engine.search import check_state
 from asktell.errors import FormatError, InputError
 from asktell.formats import envelope, records
 from asktell.formats.extras import unpack_extras
-from asktell.ledger.answers import pack_extras
+from asktell.ledger import details
+from asktell.ledger.further_results import pack_extras
 from asktell.ledger.log import from_entry, to_entry
 from asktell.ledger.rows import ADDED, FAILED, OK, ORIGINS, PENDING, STATUSES, Rows
+from asktell.ledger.setups import Setup
 from asktell.problem.problem import describe
 from asktell.problem.schema import Schema
 from asktell.problem.variables import as_label
 
-FORMAT, VERSION = "asktell-checkpoint", 2
+FORMAT, VERSION = "asktell-checkpoint", 3
 PARTS = ("counters", "queue", "state")
 """The engine's records that change during a run, in the order in which they are loaded."""
 
@@ -36,8 +38,8 @@ class _Columns:
     Y: Annotated[Floats, "rows", "n_results"]
 
 
-def setup_of(engine: Engine) -> dict[str, Any]:
-    """What an optimizer is made from."""
+def definition_of(engine: Engine) -> dict[str, Any]:
+    """The algorithm, its settings and its problem, from which a new optimizer can be made."""
     algorithm = engine.algorithm
     if "name" not in vars(type(algorithm)):
         raise InputError(
@@ -64,16 +66,21 @@ def described(engine: Engine) -> dict[str, Any]:
 
 def to_bytes(engine: Engine) -> bytes:
     with engine.transaction():
-        rows, content = engine.ledger.select(), setup_of(engine)
+        rows, content = engine.ledger.select(), definition_of(engine)
         content |= {part: records.to_plain(getattr(engine, part)) for part in PARTS}
         content["changes"] = list(map(to_entry, engine.ledger.changes()))
     content["rows"] = records.to_plain(_Columns(rows.status, rows.origin, rows.X, rows.Y))
     content["reasons"], content["extras"] = rows.reasons.tolist(), rows.extras.tolist()
+    special = rows[rows.details != details.NO_DETAILS]
+    content["details"] = list(
+        zip(special.ids.tolist(), map(details.to_json, special.details), strict=True)
+    )
+    content["setups"] = list(map(asdict, details.setups_of(special.details).values()))
     return envelope.seal(FORMAT, VERSION, content)
 
 
-def restore(engine: Engine, content: Mapping[str, Any]) -> None:
-    """Bring a new engine, made from the same setup, to where `to_bytes` found the old one."""
+def restore(engine: Engine, content: Mapping[str, Any], migrate: Callable[[Rows], None]) -> None:
+    """Bring a new engine, made from the same definition, to the state that `to_bytes` saved."""
     for part in PARTS:
         load_part(engine, part, content.get(part))
     columns = records.from_plain(_Columns, content.get("rows"), "rows")
@@ -81,7 +88,17 @@ def restore(engine: Engine, content: Mapping[str, Any]) -> None:
     count = len(columns.status)
     reasons, extras = (_texts(content.get(name), count, name) for name in ("reasons", "extras"))
     ids = np.arange(1, count + 1, dtype=np.int64)
-    rows = Rows(ids, columns.status, columns.origin, columns.X, columns.Y, reasons, extras)
+    rows = Rows(
+        ids,
+        columns.status,
+        columns.origin,
+        columns.X,
+        columns.Y,
+        reasons,
+        extras,
+        _details(content, count),
+    )
+    migrate(rows)
     check_rows(rows, engine.schema)
     _check_counts(engine.counters, rows)
     engine.ledger.append(rows, *engine.schema.keys(rows.X))
@@ -108,30 +125,30 @@ def load_part(engine: Engine, part: str, plain: Any) -> None:
         check_state(record, kind, engine.algorithm, engine.schema, engine.counters.rows)
     else:
         records.check(record, kind, engine.schema.sizes, part)
-        if not _is_sound(record, engine.schema):
+        if not _is_valid(record, engine.schema):
             raise FormatError(f"{part} holds values that no run can produce")
     setattr(engine, part, records.freeze(record))
 
 
 def check_rows(rows: Rows, schema: Schema) -> None:
-    sound = (
+    valid = (
         np.isin(rows.status, range(len(STATUSES)))
         & np.isin(rows.origin, range(len(ORIGINS)))
         & schema.space.readable(rows.X)
     )
-    if schema.former is None and sound.all():
-        sound &= schema.space.inside(rows.X).all(axis=1)
-        sound &= (rows.status != OK) | np.isfinite(rows.Y).all(axis=1)
+    if schema.former is None and valid.all():
+        valid &= schema.space.inside(rows.X).all(axis=1)
+        valid &= (rows.status != OK) | np.isfinite(rows.Y).all(axis=1)
     for position in np.flatnonzero(rows.extras != None):  # noqa: E711
         try:
             pack_extras(unpack_extras(rows.extras[position]))
         except (ValueError, TypeError, AttributeError, RecursionError):
-            sound[position] = False
-    if not sound.all():
-        raise FormatError(f"the row with id {rows.ids[sound.argmin()]} is not valid")
+            valid[position] = False
+    if not valid.all():
+        raise FormatError(f"the row with id {rows.ids[valid.argmin()]} is not valid")
 
 
-def _is_sound(record: Counters | Queue, schema: Schema) -> bool:
+def _is_valid(record: Counters | Queue, schema: Schema) -> bool:
     if isinstance(record, Queue):
         return bool(schema.space.inside(np.vstack((record.enqueued, record.offspring))).all())
     counts = [value for value in vars(record).values() if isinstance(value, int)]
@@ -150,6 +167,19 @@ def _texts(plain: Any, count: int, name: str) -> Any:
     if not all(item is None or isinstance(item, str) for item in plain):
         raise FormatError(f"{name} should hold text")
     return np.array(plain, dtype=object)
+
+
+def _details(content: Mapping[str, Any], count: int) -> Any:
+    column = np.full(count, details.NO_DETAILS)
+    try:
+        setups = {setup.digest: setup for setup in map(Setup.from_plain, content["setups"])}
+        for id_, text in content["details"]:
+            column[range(1, count + 1).index(id_) if type(id_) is int else count] = (
+                details.from_json(text, setups)
+            )
+    except (LookupError, TypeError, ValueError):
+        raise FormatError("the details of its rows are not valid") from None
+    return column
 
 
 def _check_counts(counters: Counters, rows: Rows) -> None:

@@ -1,4 +1,4 @@
-"""What an algorithm sees and keeps."""
+"""The evaluated designs that an algorithm is given, and the state that it keeps."""
 
 from dataclasses import dataclass
 from typing import Annotated, Any

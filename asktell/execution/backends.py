@@ -12,9 +12,9 @@ from typing import Any, TypeAlias, TypeVar
 
 from asktell.errors import InputError, SimulationError, StorageError, brief
 from asktell.execution.dask import Cluster, solver_environment
+from asktell.execution.interface import Activity, Backend, Outcome, Unanswered
 from asktell.execution.interrupts import Interrupts
-from asktell.execution.outcomes import Activity, Backend, Outcome, Unanswered
-from asktell.execution.rereading import refuse_mixed_readings
+from asktell.execution.setup_tracking import prepare_run
 from asktell.failures import Cause, Failure
 from asktell.simulation.runner import Runner
 from asktell.simulation.simulator import Simulator
@@ -44,16 +44,8 @@ def backend_for(
     return _Functions(evaluate, executor, workers, interrupts)
 
 
-def prepare_programs(run: Run, runner: Runner) -> None:
-    """Make sure that old results still fit, and have the design of `asktell check` go out first."""
-    refuse_mixed_readings(run, runner)
-    if trial := runner.good_trial():
-        with contextlib.suppress(InputError):  # the problem has changed since
-            run.enqueue(trial[1])
-
-
 def perform(function: Callable[..., T], *arguments: Any) -> T | Outcome:
-    """What a worker does for one candidate. It sees params alone, and never the study."""
+    """Run one simulation on a worker, and turn any exception into an outcome."""
     try:
         return function(*arguments)
     except NotStarted:
@@ -151,7 +143,7 @@ class _Pool:
         self._signals = max(len(self._interrupts.received), 1)
 
     def worth_waiting(self) -> bool:
-        """Until a further signal."""
+        """Running simulations are waited for until the next signal."""
         return self.activity() > 0 and len(self._interrupts.received) <= self._signals
 
     def collect(self) -> list[tuple[int, Outcome]]:
@@ -205,7 +197,7 @@ class _Programs(_Pool):
         self._stop = runner.folder / f".stop-{self._token}"
 
     def prepare(self, run: Run) -> None:
-        prepare_programs(run, self._runner)
+        prepare_run(run, self._runner)
 
     def start(self, params: dict[str, Any], ticket: Ticket) -> None:
         ticket = replace(ticket, run=self._token, stop=self._stop)
@@ -236,7 +228,7 @@ def _outcome(future: futures.Future[Outcome]) -> Outcome:
     error = futures.CancelledError() if future.cancelled() else future.exception()
     if error is None:
         return future.result()
-    # `perform` has caught all that a simulation raises, so this is the executor's doing.
+    # `perform` has caught all that a simulation raises, so the executor has raised this.
     return Unanswered(
         _lost_workers(error) if isinstance(error, Exception | futures.CancelledError) else error
     )

@@ -1,4 +1,4 @@
-"""Proving a set-up on one design, before any budget is spent."""
+"""Running one design to check the simulator's configuration, before any budget is spent."""
 
 import math
 import shutil
@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from asktell.errors import InputError
-from asktell.execution.outcomes import keepable
 from asktell.execution.slurm.backend import run_as_job
 from asktell.execution.slurm.commands import Settings
 from asktell.execution.slurm.job import Job
 from asktell.failures import Cause
-from asktell.ledger import answers
+from asktell.ledger.results import with_results
 from asktell.ledger.rows import Rows
 from asktell.ledger.tables import Table, show
 from asktell.problem.schema import Schema
@@ -101,8 +100,9 @@ class Trial:
         except InputError:  # a folder that asktell did not make
             design, unknown = schema.space.low.tolist(), set(schema.space.names)
         blank = Rows.blank(1, np.array([design]), len(criteria.names))
-        results = keepable(self.reading.results, criteria.told)
-        [row] = Table(schema, answers.answered(blank, [results], None, schema))
+        [row] = Table(
+            schema, with_results(blank, [self.reading.results], None, schema, lenient=True)
+        )
         self.failure = row.reason if row.status == "failed" and not unknown else None
         known = [n for n in criteria.formulas.named if not criteria.formulas.inputs([n]) & unknown]
         return {name: row.results[name] for name in known if name in row.results}

@@ -1,83 +1,83 @@
-"""When failures in a row show that something is wrong with more than their designs."""
+"""Stopping a run whose failures show that something other than the designs is wrong."""
 
 import math
 
-from asktell.analysis.summary import like_reasons
+from asktell.analysis.summary import reason_pattern
 from asktell.engine.calls import engine_of
 from asktell.errors import SimulationError
-from asktell.execution.outcomes import Unanswered
 from asktell.failures import Cause, Failure
 from asktell.ledger.rows import FAILED, OK
 from asktell.ledger.tables import Table
 from asktell.storage.study import Run
 
-_LATER_PATIENCE = 10
-"""Once a simulation has succeeded, this many times `most` in a row end the run."""
+_LATER_FACTOR = 10
+"""Once a simulation has succeeded, this many times `limit` failures in a row end the run."""
 _CHANCE = 1e-5
-"""So do `most` or more crashes with one message, if the rate so far makes them this unlikely."""
+"""So do `limit` crashes with one message, if the failure rate so far makes them this unlikely."""
 
 
-class Streak:
+class FailureLimit:
+    """Counts consecutive failures."""
+
     def __init__(self, run: Run) -> None:
-        self.most, self.successes = math.inf, 0
+        self.limit, self.successes = math.inf, 0
         with (engine := engine_of(run)).transaction():
             counters = engine.counters
-            self._proven = counters.learned > 0 or bool(
-                (engine.read(counters.buffer).status == OK).any()
-            )
-            self._earlier = counters.learned, max(counters.spent - counters.learned, 0)
-        self._failures = self._length = self._alike = 0
+            is_buffered = bool((engine.read(counters.buffer).status == OK).any())
+        self._has_succeeded = counters.learned > 0 or is_buffered
+        self._earlier_successes = counters.learned
+        self._earlier_failures = max(counters.spent - counters.learned, 0)
+        self._consecutive = self._alike = 0
         self._last = Failure("")
 
-    def note(self, failure: Failure | None) -> None:
-        """None is a success."""
+    def count(self, failure: Failure | None) -> None:
+        """Count a failure, or None for a success."""
         if failure is None:
-            self._failures += self._length
-            self.successes, self._length, self._alike, self._proven = self.successes + 1, 0, 0, True
+            self._earlier_failures += self._consecutive
+            self.successes += 1
+            self._consecutive, self._alike, self._has_succeeded = 0, 0, True
             return
-        is_alike = like_reasons(failure.reason) == like_reasons(self._last.reason)
+        is_alike = reason_pattern(failure.reason) == reason_pattern(self._last.reason)
         self._alike = (self._alike * is_alike + 1) * (failure.cause is Cause.EXIT_STATUS)
-        self._length, self._last = self._length + 1, failure
+        self._consecutive, self._last = self._consecutive + 1, failure
 
-    def recall(self, history: Table) -> None:
-        """Begin with the failures at the end of a history."""
+    def count_recent(self, history: Table) -> None:
+        """Count the failures that follow the last success of a history."""
         status = history.rows.status
         after = max((status == OK).nonzero()[0], default=-1) + 1
-        for row in (failed := history[after:][status[after:] == FAILED]):
-            reason = row.reason or ""
-            self.note(
-                Failure(
-                    reason,
-                    Cause.EXIT_STATUS if "exit status" in reason else Cause.REPORTED,
-                    row.folder,
-                )
-            )
-        self._earlier = self._earlier[0], max(self._earlier[1] - len(failed), 0)
+        failed = history[after:][status[after:] == FAILED]
+        for row, details in zip(failed, failed.rows.details, strict=True):
+            self.count(Failure(row.reason or "", details.cause, row.folder))
+        self._earlier_failures = max(self._earlier_failures - len(failed), 0)
 
-    def is_too_long(self) -> bool:
-        good, bad = self._earlier[0] + self.successes, self._earlier[1] + self._failures
-        is_outage = (
-            self._alike >= self.most and ((bad + 1) / (good + bad + 2)) ** self._alike < _CHANCE
-        )
-        return is_outage or self._length >= self.most * (_LATER_PATIENCE if self._proven else 1)
+    def is_reached(self) -> bool:
+        good, bad = self._earlier_successes + self.successes, self._earlier_failures
+        chance = ((bad + 1) / (good + bad + 2)) ** self._alike
+        is_outage = self._alike >= self.limit and chance < _CHANCE
+        factor = _LATER_FACTOR if self._has_succeeded else 1
+        return is_outage or self._consecutive >= self.limit * factor
 
     def error(self) -> SimulationError | None:
-        """What to raise at the end of a run, if anything."""
-        if not (self.is_too_long() or (self._length and not self._proven and self.most < math.inf)):
+        """The error to raise at the end of a run, if any."""
+        all_failed = self._consecutive and not self._has_succeeded and self.limit < math.inf
+        if not (self.is_reached() or all_failed):
             return None
         last = self._last
-        lines = [f"{self._length} simulations in a row failed. The last: {last.reason}"]
-        lines += [last.detail, f"Its folder is {last.folder}." if last.folder else ""]
-        lines += ["Once that is mended, --retry-failed (retry_failed) takes them up at no budget."]
+        kind = "a result is not finite: " if last.cause is Cause.NOT_FINITE else ""
+        lines = [
+            f"{self._consecutive} simulations in a row failed. The last: {kind}{last.reason}",
+            last.detail,
+            f"Its folder is {last.folder}." if last.folder else "",
+            "Once you have fixed the cause, --retry-failed (retry_failed) runs them again at no "
+            "cost in budget.",
+        ]
         return SimulationError("\n".join(filter(None, lines)))
 
-    def unless_misconfigured(self, id_: int, failure: Failure) -> Failure | Unanswered:
-        """Before any success, a result that nothing names is a gap in the set-up."""
-        if failure.cause is not Cause.NO_OUTPUT or self._proven or self.most == math.inf:
-            return failure
-        return Unanswered(
-            SimulationError(
-                f"{failure.reason}. Add it to [simulator.outputs] or [formulas], and run again: "
-                f"{failure.folder} is then read anew. If the design is at fault, `fail` id {id_}."
-            )
+    def configuration_error(self, id_: int, failure: Failure) -> SimulationError | None:
+        """Before any success, a result that no output names is an error in the configuration."""
+        if failure.cause is not Cause.NO_OUTPUT or self._has_succeeded or self.limit == math.inf:
+            return None
+        return SimulationError(
+            f"{failure.reason}. Add it to [simulator.outputs] or [formulas], and run again: "
+            f"{failure.folder} is then read anew. If the design is at fault, `fail` id {id_}."
         )

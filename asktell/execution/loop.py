@@ -1,33 +1,33 @@
-"""The run loop: keep workers busy, and store each result as it arrives."""
+"""The run loop, which keeps the workers busy and stores each result as it arrives."""
 
 import contextlib
 import itertools
-import logging
 import math
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent import futures
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from asktell import checks
 from asktell.analysis.progress import recent_gain
 from asktell.engine.calls import engine_of
-from asktell.errors import InputError, brief
+from asktell.errors import InputError
 from asktell.execution.backends import Evaluate, backend_for
-from asktell.execution.failure_limit import Streak
+from asktell.execution.collector import Collector
+from asktell.execution.interface import Activity, Backend, Outcome
 from asktell.execution.interrupts import Interrupts
-from asktell.execution.outcomes import Activity, Backend, Outcome, Unanswered, checked
 from asktell.execution.slurm.backend import Slurm
 from asktell.execution.slurm.commands import Settings
-from asktell.failures import Cause, Failure
-from asktell.ledger import answers, corrections
+from asktell.ledger.comparison import corrections
 from asktell.ledger.rows import FAILED
 from asktell.ledger.tables import Batch, Table
+from asktell.simulation.runner import Runner
 from asktell.simulation.simulator import Simulator
-from asktell.simulation.tickets import Answer, Ticket
+from asktell.simulation.tickets import Ticket
 from asktell.storage.study import Run, Study, sole_runner
 from asktell.storage.waiting import GaveUp, stopping_when
 
@@ -78,13 +78,14 @@ def run(
     >>> run(opt, lambda p: {"f1": p["x1"], "f2": 1 - p["x1"]}, workers=2)
     'budget spent'
     """
-    loop = _Loop(optimizer, checks.whole("workers", workers, 1, 100_000), by_generation)
+    runner = evaluate.runner if isinstance(evaluate, Simulator) else None
+    loop = _Loop(optimizer, runner, checks.whole("workers", workers, 1, 100_000), by_generation)
     if time_limit is not None:
         loop.deadline = time.monotonic() + checks.real("time_limit", time_limit, 0)
     if min_gain is not None:
         loop.min_gain = checks.real("min_gain", min_gain, 0)
     if max_failures is not None:
-        loop.streak.most = checks.whole("max_failures", max_failures, 1)
+        loop.collector.failures.limit = checks.whole("max_failures", max_failures, 1)
     if checks.flag("once", once):
         if slurm is None or not isinstance(optimizer, Study):
             raise InputError("--once (once) needs a [slurm] table, and a study to come back to.")
@@ -117,26 +118,27 @@ def run(
 
 
 class _Loop:
-    def __init__(self, optimizer: Run, workers: int, by_generation: bool) -> None:
+    def __init__(
+        self, optimizer: Run, runner: Runner | None, workers: int, by_generation: bool
+    ) -> None:
         self.optimizer, self._engine = optimizer, engine_of(optimizer)
         self.workers, self.by_generation = workers, by_generation
         self.deadline, self.min_gain = math.inf, 0.0
-        self.interrupts, self.streak = Interrupts(), Streak(optimizer)
+        self.interrupts, self.collector = Interrupts(), Collector(optimizer, runner)
+        self._failures = self.collector.failures
         self._waiting: deque[tuple[dict[str, Any], Ticket]] = deque()
         self._ended: deque[tuple[int, Outcome]] = deque()
         self._once = False
         self._slots: dict[int, int] = {}
-        self._next_check, self._stalled, self._warned = 0, False, False
-        self._error: BaseException | None = None
-        """What ends the run, once the simulations that are running have finished."""
+        self._next_check, self._stalled = 0, False
 
     def run(self, backend: Backend, progress: Callable[[int], None]) -> str:
         try:
             while not (reason := self.reason_to_stop()):
-                is_halted = self._stalled or self.streak.is_too_long()
-                if not (self._error or is_halted):
+                is_halted = self._stalled or self._failures.is_reached()
+                if not (self.collector.error or is_halted):
                     self._ask_for_more(backend)
-                if not self._error and (self._once or not is_halted):
+                if not self.collector.error and (self._once or not is_halted):
                     self._start_waiting(backend)
                 progress(activity := backend.activity())
                 if not len(backend) or activity.is_last:
@@ -152,11 +154,13 @@ class _Loop:
             while backend.worth_waiting():
                 self._ended += backend.collect()
                 self._store_ended(stopping=True)
+        if not reason and not len(backend):
+            self.collector.finish()
         left = backend.activity() if self._once else Activity(0)
         progress(Activity(left, left.queued, is_last=True))
-        if self._once and len(backend) and not self.streak.is_too_long():
+        if self._once and len(backend) and not self._failures.is_reached():
             reason = reason or "submitted"
-        if error := self._error or (not reason and self.streak.error()):
+        if error := self.collector.error or (not reason and self._failures.error()):
             raise error
         if done := self.optimizer.done_reason:
             self._engine.advance()
@@ -168,10 +172,10 @@ class _Loop:
         return "time limit" if time.monotonic() >= self.deadline else ""
 
     def take_over(self) -> None:
-        """Go on as one of many short runs, with what those before it would have remembered."""
+        """Continue as one of many short runs: restore what a long run would have in memory."""
         self._once = True
         self._queue(self.optimizer.pending, resumed=True)
-        self.streak.recall(self.optimizer.history)
+        self._failures.count_recent(self.optimizer.history)
         self._check_gain()
 
     def queue_failures(self) -> None:
@@ -182,10 +186,10 @@ class _Loop:
         if len(rows):
             with self._engine.transaction():
                 asked = self._engine.ledger.asked_at(rows.ids.tolist())
-                rejected = corrections.verdicts(self._engine.ledger) if retry else {}
+                corrected = corrections(self._engine.ledger) if retry else {}
             batch = Batch(rows.schema, rows.rows)
             for row, legal in zip(batch, rows.schema.legal(rows.rows.X).tolist(), strict=True):
-                ticket = Ticket(row.id, "", resumed and row.id not in rejected, retry)
+                ticket = Ticket(row.id, "", resumed and row.id not in corrected, retry)
                 ticket = replace(ticket, asked_at=asked.get(row.id), may_start=legal or not resumed)
                 if legal or not retry:
                     self._waiting.append((row.params, ticket))
@@ -193,7 +197,10 @@ class _Loop:
     def _ask_for_more(self, backend: Backend) -> None:
         free = backend.capacity(self.workers) - len(backend)
         if not self._waiting and not len(backend):
-            self._queue(self.optimizer.pending, resumed=True)
+            pending = self.optimizer.pending
+            self._queue(
+                pending[~np.isin(pending.ids, list(self.collector.set_aside))], resumed=True
+            )
         if self.by_generation:
             if not self._waiting and not len(backend):
                 self._queue(self.optimizer.ask())
@@ -209,64 +216,19 @@ class _Loop:
             backend.start(params, replace(ticket, worker=slot))
 
     def _store_ended(self, *, stopping: bool) -> int:
-        """While stopping, a failure may be the stop's doing, so its row stays pending."""
         count = len(self._ended)
         while self._ended:
             id_, outcome = self._ended.popleft()
             self._slots.pop(id_, None)
-            if isinstance(outcome, Answer) and isinstance(outcome.results, Failure):
-                judged = self.streak.unless_misconfigured(id_, outcome.results)
-                outcome = judged if isinstance(judged, Unanswered) else outcome
-            try:
-                if not isinstance(outcome, Unanswered):
-                    with self._engine.transaction(write=True):
-                        self._store(id_, outcome, stopping)
-                elif outcome.is_illegal:
-                    self.optimizer.cancel(id_)
-                elif not stopping:
-                    self._error = self._error or outcome.error
-            except InputError as clash:
-                warnings.warn(f"Somebody else answered during the run: {clash}", stacklevel=1)
+            self.collector.take(id_, outcome, stopping=stopping)
+        if retried := self.collector.to_retry:
+            self._queue(self._engine.table(np.array(retried)), resumed=True)
+            retried.clear()
         return count
 
-    def _store(self, id_: int, outcome: Answer, stopping: bool) -> None:
-        engine, names = self._engine, self._engine.schema.criteria.told
-        if outcome.advice and not self._warned:
-            logging.getLogger("asktell").warning("%s", outcome.advice)
-            self._warned = True
-        answer = (
-            outcome.results
-            if isinstance(outcome.results, Failure)
-            else checked(outcome.results, names)
-        )
-        old = engine.take(id_)
-        if not isinstance(answer, Failure):
-            try:
-                new = answers.answered(old, answer, None, engine.schema)
-            except InputError as error:
-                answer = Failure(
-                    str(error).removesuffix(" Nothing was recorded."),
-                    Cause.INVALID_VALUE,
-                    None,
-                    brief(answer),
-                )
-            else:
-                failure = Failure(
-                    f"a result is not finite: {new.reasons[0]}",
-                    Cause.NOT_FINITE,
-                    None,
-                    brief(answer),
-                )
-                self.streak.note(failure if new.status[0] == FAILED else None)
-                engine.record(old, new, again=True)
-                return
-        if not stopping:
-            self.streak.note(answer)
-            engine.fail(id_, checks.storable(answer.reason), answer.folder, again=True)
-
     def _check_gain(self) -> None:
-        if self.min_gain and self.streak.successes >= self._next_check:
+        if self.min_gain and self._failures.successes >= self._next_check:
             history = self.optimizer.history
             gain = recent_gain(history)
             self._stalled = gain is not None and gain.settled and gain.share < self.min_gain
-            self._next_check = self.streak.successes + max(len(history) // 20, 5)
+            self._next_check = self._failures.successes + max(len(history) // 20, 5)

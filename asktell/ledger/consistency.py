@@ -1,24 +1,30 @@
-"""What results repeat of their design. It shows when they have come apart from their ids."""
+"""Checking that the id and variables in a result match its row."""
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from asktell import checks
-from asktell.errors import InputError, brief
+from asktell._arrays import Floats
+from asktell.errors import brief
 from asktell.formats.numbers import last_place, parse_number
 from asktell.formats.text import fold
-from asktell.ledger import answers
+from asktell.ledger.results import InvalidResult
 from asktell.ledger.rows import Rows
 from asktell.problem.schema import Schema
 from asktell.problem.variables import Choice, Integer, Real, Variable
 
 COARSEST = 0.02
-"""The share of a variable's range past which rounding could have made it another design."""
+"""The share of a variable's range beyond which a difference is not attributed to rounding."""
 _SINGLE_PRECISION = 1.2e-7
+"""The relative rounding error of a 32-bit float."""
+_COINCIDENCE = 0.01
+"""If values with few digits match some row by chance more often than this, a match is no proof."""
+_SIX_DIGITS = 5e-6
+"""The relative rounding error of six significant digits."""
 
 
 def scale_of(kind: Real | Integer, true: Any) -> Any:
@@ -33,7 +39,7 @@ def is_rounded(kind: Real | Integer, true: float, value: float, rounding: float)
 
 
 def agrees(kind: Variable, true: Any, value: Any) -> bool:
-    """Whether a program's value for a variable is the row's. A blank one says nothing."""
+    """Whether `value` is the `true` value of a variable, perhaps rounded. A blank one is."""
     if isinstance(value, np.generic | np.ndarray) and value.size == 1:
         value = value.item()
     if value is None or (isinstance(value, float) and math.isnan(value)):
@@ -47,9 +53,13 @@ def agrees(kind: Variable, true: Any, value: Any) -> bool:
         label = _as_number(true)
         near = abs(number - label) <= _SINGLE_PRECISION * abs(label) * isinstance(true, float)
         return near or fold(text) == fold(str(true))
-    digits = 0.5001 * last_place(text.strip().removesuffix(".0"))
     single = _SINGLE_PRECISION * abs(true) if isinstance(kind, Real) else 0
-    return is_rounded(kind, true, number, digits + single)
+    return is_rounded(kind, true, number, _rounding(value) + single)
+
+
+def _rounding(value: Any) -> float:
+    """How far a number may have been rounded to be written as it is."""
+    return 0.5001 * last_place(str(value).strip().removesuffix(".0"))
 
 
 def _as_number(value: Any) -> float:
@@ -57,56 +67,90 @@ def _as_number(value: Any) -> float:
     return float(number) if number is not None and abs(number) <= 1e308 else math.nan
 
 
-def checked(rows: Rows, results: Any, G: Any, schema: Schema, noun: str = "id") -> Any:
-    """`results`, once the ids and variables among them are known to be those of `rows`.
+def check_consistency(
+    rows: Rows,
+    given: tuple[Any, Any],
+    items: Any,
+    schema: Schema,
+    stored: Callable[[], Rows],
+    *,
+    has_ids: bool,
+) -> None:
+    """Refuse results whose `id` or variables are those of another row.
 
-    With the noun "design" the rows have no ids yet, and an `id` is a further result.
+    A value that is no other row's, such as a thickness as it was meshed, is a further result.
+
+    Args:
+        rows: The rows that the results were given for.
+        given: The results and the constraints as the user gave them, perhaps as frames.
+        items: The results as `as_items` gave them.
+        schema: The problem.
+        stored: A function that reads all rows of the run.
+        has_ids: False for designs that are being added, in whose results `id` means nothing.
     """
-    ids, has_ids = rows.ids.tolist(), noun == "id"
-    echoed = {*schema.space.names, *(["id"] if has_ids else [])}
-    said = [echo for frame in (results, G) for echo in _in_index(frame, ids, echoed)]
-    if not answers.is_plain_array(results):
-        results = answers.as_list(results)
-        if G is None:
-            results = [_by_name(item, schema.criteria.told) for item in results]
-        for position, item in enumerate(results if len(results) == len(ids) else ()):
-            if isinstance(item, Mapping):
-                own = {n: item[n] for n in item if n in echoed and not _is_a_name(n, item[n])}
-                grouped = item["params"] if isinstance(item.get("params"), Mapping) else {}
-                pairs = (*own.items(), *grouped.items())
-                said += [(position, name, value) for name, value in pairs if name in echoed]
-    params = schema.space.params(rows.X) if said else []
+    ids, names = rows.ids.tolist(), {*schema.space.names, *(["id"] if has_ids else [])}
+    said = [triple for frame in given for triple in _in_index(frame, ids, names)]
+    for position, item in enumerate(items if isinstance(items, list) else ()):
+        if isinstance(item, Mapping):
+            grouped = item["params"] if isinstance(item.get("params"), Mapping) else {}
+            pairs = (*item.items(), *grouped.items())
+            said += [(position, n, v) for n, v in pairs if n in names and not _is_a_name(n, v)]
+    params, others = schema.space.params(rows.X) if said else [], None
     for position, name, value in said:
-        id_ = ids[position]
-        true = id_ if name == "id" else params[position][name]
-        kind = Choice([id_]) if name == "id" else schema.problem.variables[name]
-        if not agrees(kind, true, value):
-            raise InputError(
-                f"{noun} {id_} has {name} = {true!r}, but its result says {brief(value)}. Are "
-                f"the results in another order? If this {name} is something else, rename it. "
-                "Nothing was recorded."
+        true = ids[position] if name == "id" else params[position][name]
+        if agrees(Choice([true]) if name == "id" else schema.problem.variables[name], true, value):
+            continue
+        others = stored() if others is None else others
+        if name == "id":
+            is_other = _as_number(value) in others.ids if np.isscalar(value) else False
+        else:
+            variables = {n: v for place, n, v in said if place == position and n != "id"}
+            is_other = _match_any(variables, np.vstack((others.X, rows.X)), schema)
+        if is_other:
+            raise InvalidResult(
+                f"its result has another row's {name}, {brief(value)}, but "
+                f"{'id' if has_ids else 'design'} {ids[position]} has {true!r}. Are the results in "
+                f"another order? If this {name} is something else, rename it.",
+                position,
             )
-    return results
+        schema.warn_once(
+            f"result {name}",
+            f"A result is named {name}, but {brief(value)} is not its row's {name}, {true!r}. It "
+            f"is kept as a further result, which tables show as results.{name}.",
+        )
 
 
-def _in_index(frame: Any, ids: list[int], echoed: set[str]) -> Iterator[tuple[int, str, Any]]:
+def _match_any(values: Mapping[str, Any], X: Floats, schema: Schema) -> bool:
+    """Whether one of the designs has all these values, and hardly by chance."""
+    loose, tight = np.ones((2, len(X)), dtype=bool)
+    chance = float(len(X))
+    for name, value in values.items():
+        kind, column = schema.problem.variables[name], schema.space.column[name]
+        if isinstance(kind, Choice) or not np.isscalar(value) or math.isnan(_as_number(value)):
+            distinct, first, inverse = np.unique(X[:, column], True, True)
+            labels = schema.space.columns(X[first])[column]
+            met = np.array([agrees(kind, label, value) for label in labels])[inverse]
+            loose, tight, chance = loose & met, tight & met, chance / len(distinct)
+            continue
+        number = _as_number(value)
+        gap, scale = np.abs(X[:, column] - number), scale_of(kind, number) or 1.0
+        reach = min(_rounding(value) + _SINGLE_PRECISION * abs(number), COARSEST * scale)
+        loose &= gap <= reach
+        tight &= gap <= min(reach, _SIX_DIGITS * abs(number))
+        chance *= 2 * reach / scale
+    return bool(tight.any() or (loose.any() and chance < _COINCIDENCE))
+
+
+def _in_index(frame: Any, ids: list[int], names: set[str]) -> Iterator[tuple[int, str, Any]]:
     """The position, name and value of each id or variable in a frame's index."""
     index: Any = getattr(frame, "index", None)
     for level, given in enumerate(getattr(index, "names", ())):
         values = index.get_level_values(level).tolist()
         name = "id" if given is None and Counter(values) == Counter(ids) else given
-        if name in echoed and len(values) == len(ids):
+        if name in names and len(values) == len(ids):
             yield from ((n, name, v) for n, v in enumerate(values) if not _is_a_name(name, v))
 
 
 def _is_a_name(key: str, value: Any) -> bool:
-    """An `id` such as "job-17" is somebody else's."""
+    """Whether this is another program's name for a job, such as "job-17"."""
     return key == "id" and isinstance(value, str) and parse_number(value) is None
-
-
-def _by_name(item: Any, names: list[str]) -> Any:
-    """A row of a frame, or a named tuple, as a dict if it has the results' names."""
-    for method in () if isinstance(item, dict | list | float) else ("to_dict", "_asdict"):
-        if hasattr(item, method) and (named := getattr(item, method)()).keys() >= set(names):
-            return named
-    return item

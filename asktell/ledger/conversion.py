@@ -1,7 +1,8 @@
-"""The rows of one problem as rows of another. No value is lost, so it can be undone."""
+"""Converting the rows of one problem to those of a revised one. No value is lost on the way."""
 
 import contextlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,29 +10,169 @@ import numpy as np
 from asktell import checks
 from asktell._arrays import Floats
 from asktell.errors import InputError, brief, suggest
+from asktell.failures import Cause
 from asktell.formats.extras import unpack_extras
-from asktell.ledger.answers import pack_extras
+from asktell.ledger.further_results import pack_extras
 from asktell.ledger.rows import CANCELLED, FAILED, OK, PENDING, Rows
+from asktell.ledger.statuses import status_of
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 from asktell.problem.variables import Choice, as_label
 
 
-def convert(rows: Rows, old: Schema, problem: Problem, fill: Any) -> tuple[Schema, Rows]:
-    """What the new problem has no column for goes among a row's further results."""
-    kept = [unpack_extras(text) for text in rows.extras]
-    schema, X = _designs(rows.X, kept, old, problem, _checked(fill, old.problem, problem))
-    new = Rows.blank(1, X, len(schema.criteria.names))
-    new.status, new.origin, new.reasons = rows.status.copy(), rows.origin, rows.reasons.copy()
-    _results(rows, new, kept, old, schema)
-    new.extras[:] = [pack_extras(extras) if extras else None for extras in kept]
-    return schema, new
+class Conversion:
+    """`rows` as rows of `schema`. A value without a column there becomes a further result."""
+
+    def __init__(
+        self,
+        rows: Rows,
+        old: Schema,
+        problem: Problem,
+        fill: Any,
+        rename: Any,
+        once: Collection[str],
+    ) -> None:
+        """`once` has the names that were variables at some time, whose values may come back."""
+        self.notes: list[str] = []
+        """Sentences on choices that were made for the user."""
+        further = [unpack_extras(text) for text in rows.extras]
+        self.rename = names = _checked_names(rename, old.problem, problem, further)
+        self._further = [{names.get(n, n): v for n, v in one.items()} for one in further]
+        columns = zip(old.space.names, old.space.columns(rows.X), strict=True)
+        variables = {names.get(name, name): values for name, values in columns}
+        self.schema, X = self._designs(
+            variables, problem, _checked_fill(fill, variables, problem), once
+        )
+        blank = np.full((len(rows), len(self.schema.criteria.names)), np.nan)
+        self.rows = replace(rows.copy(), X=X, Y=blank)
+        self._move_results(rows.Y, old)
+        self._judge(statuses_changed=problem.ok_statuses != old.problem.ok_statuses)
+        self.rows.extras[:] = [pack_extras(one) if one else None for one in self._further]
+        if names:
+            self.rows.details[:] = [d.with_setups(lambda s: s.renamed(names)) for d in rows.details]
+
+    def _designs(
+        self,
+        had: dict[str, list[Any]],
+        problem: Problem,
+        fill: dict[str, Any],
+        once: Collection[str],
+    ) -> tuple[Schema, Floats]:
+        columns, former, unfilled = [], {}, {}
+        for name, kind in problem.variables.items():
+            if name not in had:
+                had[name] = self._new_variable(name, fill.get(name), returns=name in once)
+                unfilled[name] = np.array([value is None for value in had[name]], dtype=bool)
+            usual = kind.choices[0] if isinstance(kind, Choice) else kind.low
+            columns.append(values := [usual if value is None else value for value in had.pop(name)])
+            if isinstance(kind, Choice):
+                choices = set(kind.choices)
+                former[name] = [value for value in dict.fromkeys(values) if value not in choices]
+            elif text := [value for value in values if isinstance(value, str)]:
+                raise InputError(f"{name} cannot become a number: a row has {brief(text[0])}.")
+        schema = Schema(problem, {name: labels for name, labels in former.items() if labels})
+        space, X = schema.space, schema.space.from_columns(columns)
+        for name, rows in unfilled.items():
+            if (rows & space.active(space.canonical(X), space.column[name])).any():
+                renamed = (
+                    f" If it is {next(iter(had))} under a new name, use --rename." if had else ""
+                )
+                raise InputError(
+                    f"the variable {name} is new. Say which value the designs so far had, with "
+                    f"fill={{{name!r}: VALUE}} or --fill {name}=VALUE.{renamed}"
+                )
+        for name, values in had.items():
+            for further, value in zip(self._further, values, strict=True):
+                if further.get(name, value) != value:
+                    further[f"results.{name}"] = further[name]
+                further[name] = value
+        return schema, X
+
+    def _new_variable(self, name: str, fill: Any, *, returns: bool) -> list[Any]:
+        """Each row's value: that of a variable that returns, the fill, or a further result."""
+        values, is_result = [], not returns and any(name in one for one in self._further)
+        for further in self._further:
+            values.append(fill)
+            with contextlib.suppress(InputError):
+                if returns or fill is None:
+                    values[-1] = as_label(further.get(name))
+                    del further[name]
+        if is_result and fill is None:
+            self.notes.append(f"{name} has the values of the further result of that name.")
+        elif is_result:
+            self.notes.append(
+                f"{name} is filled with {fill!r}. The further result of that name is not used for "
+                f"it, and stays as the column results.{name}."
+            )
+        return values
+
+    def _move_results(self, Y: Floats, old: Schema) -> None:
+        was, now = old.criteria, self.schema.criteria
+        for name, column in zip(was.told, was.told_columns, strict=True):
+            for further, value in zip(self._further, Y[:, column].tolist(), strict=True):
+                further |= {self.rename.get(name, name): value} if value == value else {}
+        for name, column in zip(now.told, now.told_columns, strict=True):
+            for row, further in enumerate(self._further):
+                for key in (f"results.{name}", name):
+                    if isinstance(further.get(key), int | float) and abs(further[key]) < 1.79e308:
+                        self.rows.Y[row, column] = further.pop(key)
+                if name in further:
+                    further[f"results.{name}"] = further.pop(name)
+        for (
+            further
+        ) in self._further:  # a value that a formula now gives must not hide the formula's
+            for name in [name for name in further if name in now.untold]:
+                further[f"results.{name}"] = further.pop(name)
+
+    def _judge(self, *, statuses_changed: bool) -> None:
+        """Evaluate the formulas, and update the status of rows whose verdict has changed."""
+        rows, ok_statuses = self.rows, self.schema.problem.ok_statuses
+        faults = self.schema.criteria.complete(rows.X, rows.Y)
+        rows.Y[(rows.status == PENDING) | (rows.status == CANCELLED)] = np.nan
+        complete = np.asarray(np.isfinite(rows.Y).all(axis=1))
+        for row, details in enumerate(rows.details):
+            is_revived = details.cause is Cause.NOT_FINITE and complete[row] and row not in faults
+            is_judged = statuses_changed and (
+                rows.status[row] == OK or details.cause is Cause.STATUS
+            )
+            if is_revived or is_judged:
+                reason = status_of(self._further[row], ok_statuses).reason
+                rows.status[row], rows.reasons[row] = FAILED if reason else OK, reason
+                rows.details[row] = replace(
+                    details, cause=Cause.STATUS if reason else Cause.REPORTED
+                )
 
 
-def _checked(fill: Any, old: Problem, problem: Problem) -> dict[str, Any]:
+def _checked_names(rename: Any, old: Problem, new: Problem, further: list[Any]) -> dict[str, str]:
+    if not isinstance(rename or {}, Mapping):
+        raise InputError(f"rename must map old names to new ones, not be {brief(rename)}.")
+    names: dict[str, str] = {a: b for a, b in (rename or {}).items() if a != b}
+    results = {*old.told, *old.formulas, *(name for one in further for name in one)}
+    for before, after in names.items():
+        if before not in (known := [*old.variables, *sorted(results)]):
+            raise InputError(f"rename: there is no {brief(before)}. {suggest(before, known)}")
+        is_variable = before in old.variables
+        if is_variable or before in old.told:
+            kind, wanted = (
+                ("variable", [*new.variables])
+                if is_variable
+                else ("result", [*new.told, *new.results])
+            )
+            if after not in wanted:
+                hint = suggest(after, wanted)
+                raise InputError(f"rename: the new problem has no {kind} {brief(after)}. {hint}")
+        elif not isinstance(after, str) or not after.strip():
+            raise InputError(f"rename: {brief(after)} is not a name.")
+        is_taken = after in (old.variables if is_variable else known) and after not in names
+        if is_taken or list(names.values()).count(after) > 1:
+            raise InputError(f"rename: {after} already has values, which {before} would replace.")
+    return names
+
+
+def _checked_fill(fill: Any, had: Collection[str], problem: Problem) -> dict[str, Any]:
     if not isinstance(fill or {}, Mapping):
         raise InputError(f"fill must map new variables to values, not be {brief(fill)}.")
-    added = [name for name in problem.variables if name not in old.variables]
+    added = [name for name in problem.variables if name not in had]
     values: dict[str, Any] = {}
     for name, value in (fill or {}).items():
         if name not in added:
@@ -45,69 +186,3 @@ def _checked(fill: Any, old: Problem, problem: Problem) -> dict[str, Any]:
             hint = suggest(label, map(str, kind.choices))
             raise InputError(f"fill: {brief(label)} is not a choice of {name}. {hint}")
     return values
-
-
-def _designs(
-    X: Floats, kept: list[dict[str, Any]], old: Schema, problem: Problem, fill: dict[str, Any]
-) -> tuple[Schema, Floats]:
-    had = dict(zip(old.space.names, old.space.columns(X), strict=True))
-    columns, former, unfilled = [], {}, {}
-    for name, kind in problem.variables.items():
-        if name not in had:
-            had[name] = [_taken(extras, name, fill.get(name)) for extras in kept]
-            unfilled[name] = np.array([value is None for value in had[name]], dtype=bool)
-        usual = kind.choices[0] if isinstance(kind, Choice) else kind.low
-        columns.append(values := [usual if value is None else value for value in had.pop(name)])
-        if isinstance(kind, Choice):
-            choices = set(kind.choices)
-            former[name] = [value for value in dict.fromkeys(values) if value not in choices]
-        elif text := [value for value in values if isinstance(value, str)]:
-            raise InputError(f"{name} cannot become a number: a row has {brief(text[0])}.")
-    schema = Schema(problem, {name: labels for name, labels in former.items() if labels})
-    X = schema.space.from_columns(columns)
-    for name, rows in unfilled.items():
-        if (rows & schema.space.active(schema.space.canonical(X), schema.space.column[name])).any():
-            raise InputError(
-                f"the variable {name} is new. Say which value the designs so far had, with "
-                f"fill={{{name!r}: VALUE}} or --fill {name}=VALUE."
-            )
-    for name, values in had.items():
-        for extras, value in zip(kept, values, strict=True):
-            extras[name] = value
-    return schema, X
-
-
-def _taken(extras: dict[str, Any], name: str, otherwise: Any) -> Any:
-    """A variable that comes back has its values from before."""
-    with contextlib.suppress(InputError):
-        as_label(extras.get(name))
-        return extras.pop(name)
-    return otherwise
-
-
-def _results(rows: Rows, new: Rows, kept: list[dict[str, Any]], old: Schema, to: Schema) -> None:
-    was, now = old.criteria, to.criteria
-    for name, column in zip(was.told, was.told_columns, strict=True):
-        for extras, value in zip(kept, rows.Y[:, column].tolist(), strict=True):
-            extras |= {name: value} if value == value else {}
-    for name, column in zip(now.told, now.told_columns, strict=True):
-        for row, extras in enumerate(kept):
-            for key in (f"results.{name}", name):
-                if isinstance(extras.get(key), int | float) and abs(extras[key]) < 1e308 * 1.79:
-                    new.Y[row, column] = extras.pop(key)
-            if name in extras:
-                extras[f"results.{name}"] = extras.pop(name)
-    for extras in kept:  # what a formula now gives must not hide its value
-        for name in [name for name in extras if name in now.untold]:
-            extras[f"results.{name}"] = extras.pop(name)
-    faults = now.complete(new.X, new.Y)
-    new.Y[(rows.status == PENDING) | (rows.status == CANCELLED)] = np.nan
-    # A row that failed by a formula, or by a NaN that no longer matters, has its result after all.
-    old_faults = was.complete(rows.X, rows.Y.copy())
-    not_finite = {f"{name} is {value}" for name in was.told for value in ("nan", "inf", "-inf")}
-    for row in np.flatnonzero((rows.status == FAILED) & np.isfinite(new.Y).all(axis=1)).tolist():
-        reason = rows.reasons[row]
-        if row not in faults and (
-            reason in not_finite or (reason and reason == old_faults.get(row))
-        ):
-            new.status[row], new.reasons[row] = OK, None

@@ -1,34 +1,26 @@
-"""The best rows of a table."""
+"""The Pareto front of a table, and the designs that are nearest to feasible."""
 
 import numpy as np
 
 from asktell import checks
 from asktell.ledger.filters import Limits, each_limit, meeting
-from asktell.ledger.rows import OK
-from asktell.ledger.tables import Table, minimised
+from asktell.ledger.rows import OK, usable
+from asktell.ledger.tables import Table, by_design, minimised
 from asktell.operators.sorting import nondominated
 from asktell.operators.subsets import representatives
 from asktell.problem.criteria import learn_scales, violation
 
 
-def by_design(table: Table) -> Table:
-    """The rows that are ok and legal. Replicates become one: the first, with the mean results."""
-    schema, rows = table.schema, table.rows
-    rows = rows[(rows.status == OK) & schema.usable(rows.X, rows.Y)]
-    keys = schema.space.keys(schema.space.canonical(rows.X))
-    _, first, design, counts = np.unique(keys, True, True, True)
-    if len(first) < len(rows):
-        # Added to the first, so that a result that never differs stays exactly what it is.
-        shares = rows.Y / counts[design, None]
-        np.add.at(rows.Y, first[design], shares - shares[first[design]])
-        rows = rows[np.sort(first)]
-    return Table(schema, rows)
+def evaluated_designs(table: Table) -> Table:
+    """The designs that have results that count."""
+    designs = by_design(table)
+    return designs[np.flatnonzero((designs.rows.status == OK) & usable(designs.rows, table.schema))]
 
 
 def front(table: Table, n: int | None = None, limits: Limits = ()) -> Table:
-    """The feasible designs that no other dominates, or `n` that stand for them, in id order."""
+    """The feasible designs that no other dominates, or `n` that represent them, in id order."""
     size = None if n is None else checks.whole("n", n, 0)
-    table = by_design(table)
+    table = evaluated_designs(table)
     if masks := [meeting(table, limit)[0] for limit in each_limit(limits)]:
         table = table[np.flatnonzero(np.all(masks, axis=0))]
     feasible = np.flatnonzero(table.feasible)
@@ -38,7 +30,7 @@ def front(table: Table, n: int | None = None, limits: Limits = ()) -> Table:
 
 
 def least_violating(results: Table, n: int) -> Table:
-    results = by_design(results)
+    results = evaluated_designs(results)
     excess = results.schema.criteria.excess(results.rows.Y)
     total = violation(excess, learn_scales(excess, np.zeros(excess.shape[1])))
     return results[np.argsort(total, kind="stable")[: checks.whole("n", n, 0)]]

@@ -20,9 +20,9 @@ class Change:
     Args:
         time: Seconds since 1970. None for an answer that came late, so that the same answers
             always give the same checkpoint.
-        kind: "revise", "correct", "reject", "reread", or "late" for an answer that replaced a
-            failure or supplied a missing result.
-        id: The row that changed. None for the problem and the settings.
+        kind: "revise", "correct", "reject", "reread", "setup" for a change of the simulator, or
+            "late" for an answer that replaced a failure or supplied a missing result.
+        id: The row that changed. None for the problem, the settings and the simulator.
         summary: What changed, in words.
         before: What was replaced: a row's status, results and reason, or the problem and settings.
         after: What replaced it.

@@ -1,4 +1,4 @@
-"""The ledger: a row for every id. Ids count from 1."""
+"""The rows of a run, held by column. A row is one simulation, and ids count from 1."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell._arrays import Bools, Floats, Ints
+from asktell.ledger.details import NO_DETAILS
 from asktell.ledger.log import Change, Entry, from_entry, to_entry
 from asktell.problem.schema import Schema
 
@@ -31,6 +32,8 @@ class Rows:
     """Why a row failed, or None."""
     extras: NDArray[np.object_]
     """The further results as a JSON object in text, or None."""
+    details: NDArray[np.object_]
+    """The `Details` of each row."""
 
     @classmethod
     def blank(cls, first_id: int, X: Floats, n_results: int) -> "Rows":
@@ -44,6 +47,7 @@ class Rows:
             Y=np.full((count, n_results), np.nan),
             reasons=np.empty(count, dtype=object),
             extras=np.empty(count, dtype=object),
+            details=np.array([NO_DETAILS]).repeat(count),
         )
 
     def __len__(self) -> int:
@@ -61,13 +65,16 @@ class Rows:
 
 
 class Ledger(Protocol):
-    """Where rows are kept: in memory, or in a study's file. What it returns is a copy."""
+    """The store of a run's rows and log, in memory or in a study's file. It returns copies."""
 
     def append(self, rows: Rows, keys: Sequence[int], near_keys: Sequence[int]) -> None:
         """Store rows with the next ids. `find` finds them by either kind of key (see `Space`)."""
 
     def update(self, rows: Rows) -> None:
-        """Store the status and results of existing rows."""
+        """Store the status, results and details of existing rows."""
+
+    def update_details(self, rows: Rows) -> None:
+        """Store only the details of existing rows."""
 
     def take(self, ids: Ints) -> Rows:
         """The rows with these ids, in this order."""
@@ -76,18 +83,18 @@ class Ledger(Protocol):
         """All rows, or all with one status, in id order."""
 
     def find(self, keys: Sequence[int]) -> dict[int, tuple[int, ...]]:
-        """The ids of each of these designs that has any."""
+        """The ids of the rows with each of these keys. A key without rows is left out."""
 
     def asked_at(self, ids: Sequence[int]) -> dict[int, float]:
         """When these were handed out, in seconds since 1970, if the ledger keeps that."""
 
     def rewrite(self, rows: Rows, schema: Schema) -> None:
-        """Hold these rows, which have the same ids, in place of all."""
+        """Replace all rows by these, which have the same ids."""
 
     def log(self, changes: Sequence[Change]) -> None: ...
 
     def changes(self, ids: Sequence[int] | None = None) -> list[Change]:
-        """The log, or its entries for some rows, the oldest first."""
+        """The log, the oldest entry first. With `ids`, entries about other rows are left out."""
 
 
 class MemoryLedger:
@@ -118,6 +125,9 @@ class MemoryLedger:
     def update(self, rows: Rows) -> None:
         self._store[rows.ids - 1] = rows
 
+    def update_details(self, rows: Rows) -> None:
+        self._store.details[rows.ids - 1] = rows.details
+
     def take(self, ids: Ints) -> Rows:
         return self._store[ids - 1]
 
@@ -141,7 +151,7 @@ class MemoryLedger:
         self._log += map(to_entry, changes)
 
     def changes(self, ids: Sequence[int] | None = None) -> list[Change]:
-        wanted = None if ids is None else set(ids)
+        wanted = None if ids is None else {None, *ids}
         return [from_entry(entry) for entry in self._log if wanted is None or entry[2] in wanted]
 
 
@@ -150,9 +160,16 @@ def lacking(rows: Rows) -> Bools:
     return np.asarray((rows.status == OK) & np.isnan(rows.Y).any(axis=1))
 
 
-def live_keys(ledger: Ledger, keys: Sequence[int], *, whole: bool = False) -> set[int]:
-    """Those of the designs that are being simulated, or were; if `whole`, with all results."""
-    found = ledger.find(keys)
-    rows = ledger.take(np.array([id_ for ids in found.values() for id_ in ids], dtype=np.int64))
-    live = set(rows.ids[(rows.status != CANCELLED) & ~(whole & lacking(rows))].tolist())
-    return {key for key, ids in found.items() if live.intersection(ids)}
+def superseded(rows: Rows) -> Bools:
+    """The rows that no longer count, because the simulator's set-up has changed."""
+    return np.array([details.superseded for details in rows.details], dtype=bool)
+
+
+def usable(rows: Rows, schema: Schema) -> Bools:
+    """The rows that count for the problem as it is now, whether they are ok or not.
+
+    They are inside its bounds and not superseded, and if ok, they have all its results.
+    """
+    if schema.former is None:  # nothing has been revised
+        return np.ones(len(rows), dtype=bool)
+    return schema.inside(rows.X) & ~lacking(rows) & ~superseded(rows)

@@ -1,16 +1,17 @@
-"""The words by which a result says what became of its simulation, for every way in."""
+"""Interpreting the `status` among a simulation's results."""
 
+import math
 import re
-from collections.abc import Mapping
-from typing import Any, Literal, TypeAlias
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from asktell import checks
-from asktell.errors import InputError, brief
+from asktell.errors import brief
+from asktell.formats.numbers import parse_number
 from asktell.formats.text import fold
 
-Status: TypeAlias = Literal["ok", "failed", "pending", "cancelled"]
 STATUS_KEYS = ("status", "Status", "STATUS")
 
 _OK = re.compile(
@@ -23,7 +24,11 @@ _FAILED = re.compile(
     r"|out of memory|segfault|singular|exception|fatal|nan\b|false\b|rejected|pruned"
     r"|max(imum)? ?iter|not? |non ?conv|unconv)"
 )
-_HARMLESS = re.compile(r"\b(with )?(no|without|0) (errors?|warnings?)\b")
+_TROUBLE = r"(error|warning|fail(ure)?|problem|issue|fault|crash(e)?|exception|divergence)s?"
+_HARMLESS = re.compile(
+    rf"\b(with )?(no|without|0|zero) {_TROUBLE}( (were )?(found|detected|reported|occurred))?\b"
+    rf"|\b{_TROUBLE} free\b|\bfree of {_TROUBLE}\b"
+)
 _PENDING = re.compile(
     r"(still )?(pend(ing)?|running|(re)?queued|submitted|waiting|started|in progress|scheduled"
     r"|to ?do|preempted|node fail|not (yet )?(started|submitted)( yet)?)"
@@ -31,36 +36,58 @@ _PENDING = re.compile(
 _NOT_RUN = re.compile(r"(not (yet )?)?run( yet)?")
 
 
+class Status(NamedTuple):
+    meaning: Literal["ok", "failed", "pending", "cancelled"]
+    reason: str | None = None
+    """Why it failed, if it did."""
+    warning: str | None = None
+    """Why "ok" is only assumed, if it is."""
+
+
 def stated(results: Mapping[Any, Any]) -> Any:
     """The `status` among some results as it was given, or None."""
     return next((results[key] for key in STATUS_KEYS if key in results), None)
 
 
-def status_of(results: Mapping[Any, Any]) -> tuple[Status, str | None]:
-    """What the `status` among some results says, and for a failure its `reason`.
+def status_of(results: Mapping[Any, Any], ok_statuses: Sequence[Any] = ()) -> Status:
+    """The meaning of the `status` among some results. Without one, they are ok.
 
-    With no status, or a number, which means what its solver says, they are ok.
-
-    Raises:
-        InputError: For a word that could mean either.
+    With `ok_statuses`, any other value is a failure, apart from "ok" and the words for pending
+    and cancelled. Without, the usual words decide, and anything else is ok with a warning.
     """
     given = stated(results)
-    if not isinstance(given, str | bool | np.bool_) or not str(given).strip():
-        return "ok", None
-    text = " ".join(re.findall(r"[^\W_]+", fold(str(given))))
+    given = given.tolist() if isinstance(given, np.generic | np.ndarray) else given
+    if given is None or (isinstance(given, float) and math.isnan(given)):
+        return Status("ok")
+    value = _comparable(given)
+    if value in ("", "ok", *map(_comparable, ok_statuses)):
+        return Status("ok")
+    text = (
+        " ".join(re.findall(r"[^\W_]+", fold(str(given)))) if isinstance(given, str | bool) else ""
+    )
     rest, harmless = _HARMLESS.subn("", text)
-    words = [word for word in rest.split() if not _FILLER.fullmatch(word)]
-    if ((words or harmless) and all(map(_OK.fullmatch, words))) or re.fullmatch(
-        r"converged (in|after) \d+ \w+", " ".join(words)
-    ):
-        return "ok", None
-    if _PENDING.fullmatch(" ".join(words)) or _NOT_RUN.fullmatch(text):
-        return "pending", None
-    if re.fullmatch(r"cancell?ed( by \w+)?", " ".join(words)):
-        return "cancelled", None
-    if _FAILED.search(rest):
+    words = " ".join(word for word in rest.split() if not _FILLER.fullmatch(word))
+    if _PENDING.fullmatch(words) or _NOT_RUN.fullmatch(text):
+        return Status("pending")
+    if re.fullmatch(r"cancell?ed( by \w+)?", words):
+        return Status("cancelled")
+    if ok_statuses or _FAILED.search(rest):
         reason = results.get("reason")
-        return "failed", checks.storable(
-            reason if isinstance(reason, str) and reason else fold(str(given))
-        )
-    raise InputError(f'the status {brief(given)} is unknown. Write "ok" or "failed".')
+        if not (isinstance(reason, str) and reason):
+            reason = fold(str(given)) if _FAILED.search(rest) else f"the status is {brief(given)}"
+        return Status("failed", checks.storable(reason))
+    is_success = (words or harmless) and all(map(_OK.fullmatch, words.split()))
+    if is_success or value == 0 or re.fullmatch(r"converged (in|after) \d+ \w+", words):
+        return Status("ok")
+    return Status(
+        "ok",
+        warning=f"The status {brief(given)} is unknown, and was taken for a success. List the "
+        "values that mean success in ok_statuses; any other is then a failure.",
+    )
+
+
+def _comparable(status: Any) -> str | float:
+    """A number, or text without regard to case. A file gives the code 0 as the text "0"."""
+    text = fold(brief(status) if not isinstance(status, str) else status)
+    number = parse_number(text)
+    return text if number is None else number

@@ -1,8 +1,9 @@
-"""What optimizers hand to users: batches of candidates and tables of rows."""
+"""The candidates, rows and tables that users get from a run."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self, TypeVar, overload
 
 import numpy as np
@@ -12,25 +13,35 @@ from asktell.formats.csv_writing import csv_text
 from asktell.formats.extras import unpack_extras
 from asktell.formats.files import PathLike, write_atomically
 from asktell.formats.xlsx_writing import workbook_bytes
-from asktell.ledger.rows import OK, STATUSES, Rows
+from asktell.ledger.designs import combine, design_ids
+from asktell.ledger.log import Change
+from asktell.ledger.rows import OK, STATUSES, Rows, superseded, usable
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 
 T = TypeVar("T")
-_SHOWN_ROWS, _SHOWN_COLUMNS = 10, 12
+_SHOWN_ROWS = 10
+_SHOWN_COLUMNS = 12
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A design to simulate: its `id`, and its `params`, the value of each variable by name."""
+    """A simulation to run.
+
+    Args:
+        id: The id of its row, under which its results are told.
+        params: The value of each variable, by name.
+        design: The id of its design's first row. It differs from `id` for a repeated design.
+    """
 
     id: int
     params: dict[str, Any]
+    design: int = field(default=0, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
 class Row:
-    """A design and what became of it.
+    """A simulation and its outcome or, in `designs` and `front()`, a design and its results.
 
     Args:
         id: Its number, from 1.
@@ -38,6 +49,8 @@ class Row:
         params: The value of each variable.
         results: The objectives, the constraints, and any further results.
         reason: Why it failed, or why it is illegal or incomplete under today's problem.
+        design: The id of its design's first row.
+        simulations: On a design, the ids of the rows that count for it. None on a simulation.
     """
 
     id: int
@@ -45,6 +58,8 @@ class Row:
     params: dict[str, Any]
     results: dict[str, Any]
     reason: str | None = None
+    design: int = field(default=0, compare=False, repr=False)
+    simulations: tuple[int, ...] | None = field(default=None, compare=False, repr=False)
 
     @property
     def folder(self) -> str | None:
@@ -56,8 +71,18 @@ class Row:
 class _Listing(Sequence[T]):
     """A snapshot of some rows. A slice, a mask or a list of positions gives a smaller one."""
 
-    def __init__(self, schema: Schema, rows: Rows) -> None:
-        self.schema, self.rows = schema, rows
+    def __init__(
+        self, schema: Schema, rows: Rows, design: Ints | None = None, simulations: Any = None
+    ) -> None:
+        """Without `design`, `rows` must have all rows of their designs."""
+        self.schema, self.rows, self._design = schema, rows, design
+        self.simulations = simulations
+        """For a table of designs, an array with the ids that count for each. Otherwise None."""
+
+    @cached_property
+    def design_ids(self) -> Ints:
+        """The id of each row's design."""
+        return design_ids(self.rows, self.schema) if self._design is None else self._design
 
     @property
     def ids(self) -> Ints:
@@ -78,12 +103,13 @@ class _Listing(Sequence[T]):
     def __getitem__(self, index: slice | Sequence[int] | Ints | Bools) -> Self: ...
     def __getitem__(self, index: Any) -> T | Self:
         if isinstance(index, int | np.integer):
-            return self._items(self.rows[[index]])[0]
-        return type(self)(self.schema, self.rows[index])
+            return self._items([index])[0]
+        simulations = None if self.simulations is None else self.simulations[index]
+        return type(self)(self.schema, self.rows[index], self.design_ids[index], simulations)
 
     def __iter__(self) -> Iterator[T]:
         for start in range(0, len(self), 1024):
-            yield from self._items(self.rows[start : start + 1024])
+            yield from self._items(slice(start, start + 1024))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, _Listing | list | tuple):
@@ -127,15 +153,16 @@ class _Listing(Sequence[T]):
         title = f"{type(self).__name__} of {len(self)} row{'' if len(self) == 1 else 's'}"
         return "\n".join([title, *lines, *more])
 
-    def _items(self, rows: Rows) -> list[T]:
+    def _items(self, index: Any) -> list[T]:
         raise NotImplementedError
 
 
 class Batch(_Listing[Candidate]):
     """A sequence of candidates. A slice, a mask or a list of positions gives a smaller one."""
 
-    def _items(self, rows: Rows) -> list[Candidate]:
-        return list(map(Candidate, rows.ids.tolist(), self.schema.space.params(rows.X)))
+    def _items(self, index: Any) -> list[Candidate]:
+        ids, params = self.rows.ids[index].tolist(), self.schema.space.params(self.rows.X[index])
+        return list(map(Candidate, ids, params, self.design_ids[index].tolist()))
 
 
 class Table(_Listing[Row]):
@@ -161,12 +188,13 @@ class Table(_Listing[Row]):
         """Which rows are ok, are legal under today's problem, and meet every constraint."""
         met = (self.schema.criteria.excess(self.rows.Y) <= 0).all(axis=1)
         feasible: Bools = met & (self.rows.status == OK)
-        return feasible & self.schema.usable(self.rows.X, self.rows.Y)
+        return feasible & usable(self.rows, self.schema)
 
     def _values(self) -> Floats:
         return np.where((self.rows.status == OK)[:, None], self.rows.Y, np.nan)
 
-    def _items(self, rows: Rows) -> list[Row]:
+    def _items(self, index: Any) -> list[Row]:
+        rows = self.rows[index]
         columns = _results(rows, self.schema)
         results = [
             {name: v for name, v in zip(columns, values, strict=True) if v is not None}
@@ -174,10 +202,42 @@ class Table(_Listing[Row]):
             for extras, *values in zip(rows.extras, *columns.values(), strict=True)
         ]
         statuses = [STATUSES[status] for status in rows.status]
-        params = self.schema.space.params(rows.X)
+        params, reasons = self.schema.space.params(rows.X), _reasons(rows, self.schema)
+        members = [None] * len(rows) if self.simulations is None else self.simulations[index]
+        designs = self.design_ids[index].tolist()
         return list(
-            map(Row, rows.ids.tolist(), statuses, params, results, _reasons(rows, self.schema))
+            map(Row, rows.ids.tolist(), statuses, params, results, reasons, designs, members)
         )
+
+
+def by_design(table: Table) -> Table:
+    """The table with one row for each design. One that is so already is returned as it is."""
+    if table.simulations is not None:
+        return table
+    rows, members = combine(table.rows, table.design_ids, table.schema)
+    return Table(table.schema, rows, rows.ids, np.fromiter(members, object, len(members)))
+
+
+def row_changes(kind: str, time: float | None, old: Table, new: Table) -> list[Change]:
+    """An entry of the log for each pair of rows."""
+
+    def content(row: Row) -> dict[str, Any]:
+        return {"status": row.status, "results": row.results, "reason": row.reason}
+
+    pairs = zip(old, new, strict=True)
+    return [Change(time, kind, a.id, _summary(a, b), content(a), content(b)) for a, b in pairs]
+
+
+def _summary(old: Row, new: Row) -> str:
+    if "failed" in (old.status, new.status):
+        was, now = (
+            f"failed ({r.reason})" if r.status == "failed" else r.status for r in (old, new)
+        )
+        return f"was {was}, is now {now}"
+    pairs = {name: (old.results.get(name, "absent"), v) for name, v in new.results.items()}
+    return "; ".join(
+        f"{n} was {a}, is now {b}" for n, (a, b) in pairs.items() if repr(a) != repr(b)
+    )
 
 
 def minimised(table: Table) -> Floats:
@@ -193,6 +253,11 @@ def columns_of(listing: "_Listing[Any]") -> dict[str, list[Any]]:
         return {"id": rows.ids.tolist(), **variables}
     columns = {"id": rows.ids.tolist(), "status": [STATUSES[s] for s in rows.status], **variables}
     columns |= _results(rows, listing.schema)
+    members = listing.simulations
+    if members is not None and any(
+        m not in ((), (i,)) for i, m in zip(columns["id"], members, strict=True)
+    ):
+        columns.setdefault("simulations", [" ".join(map(str, ids)) for ids in members])
     taken = {*columns, "reason"}
     for position, extras in enumerate(rows.extras):
         for name, value in unpack_extras(extras).items():
@@ -217,6 +282,8 @@ def with_unit(name: str, problem: Problem) -> str:
 
 def _reasons(rows: Rows, schema: Schema) -> list[str | None]:
     objections = schema.objections(rows.X, rows.Y, rows.status == OK)
+    for row in np.flatnonzero(superseded(rows)).tolist() if schema.former is not None else ():
+        objections[row] = "superseded: it was simulated with an older set-up"
     return [reason or objections.get(row) for row, reason in enumerate(rows.reasons)]
 
 

@@ -5,18 +5,29 @@ from collections.abc import Mapping
 from typing import Any
 
 from asktell.problem.criteria import parse_limit
-from asktell.problem.problem import Problem, describe
+from asktell.problem.problem import LISTS, Problem, describe
 
 
-def differences(old: Problem, new: Problem) -> list[str]:
-    """What has changed, a line each. Order and the spelling of a limit do not count."""
-    lines, before, after = [], describe(old), describe(new)
+def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = None) -> list[str]:
+    """A line for each difference. Order and the spelling of a limit do not count."""
+    before, after, names = describe(old), describe(new), rename or {}
+    lines = [f"{was} is renamed to {now}" for was, now in names.items()]
+    for part in before.keys() - LISTS:
+        before[part] = {names.get(name, name): value for name, value in before[part].items()}
     for name in before["constraints"].keys() & after["constraints"].keys():
-        if parse_limit(name, old.constraints[name]) == parse_limit(name, new.constraints[name]):
+        if parse_limit(name, before["constraints"][name]) == parse_limit(
+            name, new.constraints[name]
+        ):
             after["constraints"][name] = before["constraints"][name]
     for part in before:
-        if part != "results":
+        if part not in LISTS:
             lines += changed_keys(part, before[part], after[part])
+    if old.ok_statuses != new.ok_statuses:
+        lines.append(f"ok_statuses: was {list(old.ok_statuses)}, is now {list(new.ok_statuses)}")
+    declared = [name for name in new.told if name in old.constraints and name not in old.told]
+    lines += [
+        f"{name}: was a rule, is now a result" for name in declared if name not in old.formulas
+    ]
     return lines
 
 

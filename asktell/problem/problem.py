@@ -1,7 +1,8 @@
 """A problem: variables, objectives and constraints. It is data, and holds no function."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,23 @@ from asktell.problem.region import Region
 from asktell.problem.space import Space
 from asktell.problem.variables import Label, Variable
 
-PARTS = ("variables", "objectives", "constraints", "formulas", "results", "units", "baseline")
+PARTS = (
+    "variables",
+    "objectives",
+    "constraints",
+    "formulas",
+    "results",
+    "units",
+    "baseline",
+    "ok_statuses",
+)
+LISTS = ("results", "ok_statuses")
+"""The parts that are lists. The others are tables."""
 RESERVED = ("id", "status", "reason", "folder")
 
 
 class _Frozen(dict[str, Any]):
-    """A dict that cannot be changed under a run that rests on it, and can still be pickled."""
+    """A dict that cannot be changed while a run uses it, and can still be pickled."""
 
     def _refuse(self, *arguments: Any, **keywords: Any) -> Any:
         raise TypeError("a Problem cannot be changed. Make a new one, and give it to revise().")
@@ -48,8 +60,12 @@ class Problem:
         formulas: An expression for each name, over variables, results and other formulas. An
             objective or constraint of that name is computed; any other is a further column.
         results: The names of further results that the simulator gives, for formulas and units.
+            A constraint that is listed here, such as "L/D", is a result and never a rule.
         units: A label for each name, for tables and plots. Nothing is converted.
-        baseline: Today's design. It is handed out first, and results are compared with its.
+        baseline: The present design. It is simulated first, and other results are compared with it.
+        ok_statuses: The values of a result's `status` that mean success, such as
+            ["Solve_Succeeded", 0]. Any other value is then a failure, apart from "ok" and words
+            such as "running". Without them, an unknown value is a success with a warning.
 
     Raises:
         InputError: For a name, a definition or a formula that cannot be used.
@@ -72,6 +88,7 @@ class Problem:
     results: Sequence[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     baseline: Mapping[str, Any] = field(default_factory=dict)
+    ok_statuses: Sequence[Label] = ()
     told: tuple[str, ...] = field(init=False, compare=False)
     """The results that a simulation must give: all that no formula does."""
 
@@ -90,6 +107,7 @@ class Problem:
             raise InputError(f"results must be a list of names, not {brief(given)}.")
         results = _named("results", dict.fromkeys(given), 0, limits.CONSTRAINTS)
         object.__setattr__(self, "results", tuple(results))
+        object.__setattr__(self, "ok_statuses", _statuses(self.ok_statuses))
         _check_names(self)
         space, criteria, region = interpret(self, {})
         object.__setattr__(self, "told", tuple(criteria.told))
@@ -175,6 +193,13 @@ def _named(part: str, given: Any, least: int, most: int) -> dict[str, Any]:
     return {str(name): value for name, value in given.items()}
 
 
+def _statuses(given: Any) -> tuple[Label, ...]:
+    with contextlib.suppress(InputError):
+        if given is None or isinstance(given, list | tuple):
+            return tuple(map(variables.as_label, given or ()))
+    raise InputError(f'ok_statuses must be a list such as ["converged", 0], not {brief(given)}.')
+
+
 def _check_names(problem: Problem) -> None:
     for name, variable in problem.variables.items():
         if not isinstance(variable, Variable):
@@ -211,13 +236,23 @@ def interpret(
     return space, criteria, Region(space, criteria, stated)
 
 
+def keep_told(problem: Problem, earlier: Problem) -> Problem:
+    """`problem`, in which a name such as "L/D" that was a told result has not become a rule."""
+    if not isinstance(problem, Problem):
+        return problem
+    defined = {*problem.told, *problem.formulas, *problem.variables}
+    names = [name for name in earlier.told if name in problem.constraints and name not in defined]
+    return replace(problem, results=[*problem.results, *names]) if names else problem
+
+
 def describe(problem: Problem) -> dict[str, Any]:
     """A problem as it is written in a study's TOML file and in checkpoints."""
     tables: dict[str, Any] = {
-        part: dict(getattr(problem, part)) for part in PARTS if part != "results"
+        part: dict(getattr(problem, part)) for part in PARTS if part not in LISTS
     }
     tables["variables"] = {name: variables.describe(v) for name, v in problem.variables.items()}
-    return tables | {"results": list(problem.results)}
+    tables["results"] = list(problem.results)
+    return tables | ({"ok_statuses": list(problem.ok_statuses)} if problem.ok_statuses else {})
 
 
 def from_description(tables: Mapping[str, Any]) -> Problem:

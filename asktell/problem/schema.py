@@ -1,5 +1,6 @@
-"""A problem with the means to read its designs and results."""
+"""A problem, together with the objects that interpret its designs and results."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -25,6 +26,13 @@ class Schema:
             "n_results": len(self.criteria.names),
         }
         """The lengths of the axes that the arrays in records name."""
+        self._warned: set[str] = set()
+
+    def warn_once(self, subject: str, message: str) -> None:
+        """Log a warning, unless this process has already logged one on that subject."""
+        if subject not in self._warned:
+            self._warned.add(subject)
+            logging.getLogger("asktell").warning("%s", message)
 
     def inside(self, X: Floats) -> Bools:
         """Which rows' designs are within the bounds, on the steps and among the choices."""
@@ -33,13 +41,8 @@ class Schema:
         return np.asarray(self.space.inside(self.space.canonical(X)).all(axis=1))
 
     def legal(self, X: Floats) -> Bools:
-        """Which rows' designs are inside, and meet the rules."""
+        """Which designs are `inside`, and meet the rules."""
         return self.inside(X) & self.region.rules.allow(self.space.canonical(X))
-
-    def usable(self, X: Floats, Y: Floats) -> Bools:
-        """Which ok rows are inside, and have all results."""
-        inside = self.inside(X)
-        return inside if self.former is None else inside & np.isfinite(Y).all(axis=1)
 
     def keys(self, X: Floats) -> tuple[list[int], list[int]]:
         """The two keys of each row. A design that is outside is near no other."""

@@ -70,7 +70,7 @@ class Config:
         return study
 
     def changed_settings(self, study: Study) -> dict[str, Any]:
-        """What the file asks of the optimizer, but for the budget, if the study differs in it."""
+        """The file's optimizer settings that differ from the study's, apart from the budget."""
         used = study.settings | {"algorithm": "auto" if study.note else study.name}
         asked = {n: v for n, v in self.settings.items() if n != "budget"} | {
             "algorithm": self.algorithm
@@ -95,8 +95,8 @@ class Config:
                 self.folder.mkdir(exist_ok=True)
                 Study.create(self.database, fresh).close()
                 notify(f"Made {self.database}. {fresh.note}".strip())
-                for doubt in doubts(self.problem):
-                    notify(doubt)
+                for warning in problem_warnings(self.problem):
+                    notify(warning)
             except InputError:
                 if not self.database.exists():  # or else another process was first
                     raise
@@ -133,7 +133,7 @@ def read_config(path: Path) -> Config:
         tables = lower_keys(tables)
         check_keys(tables, _TABLES)
         for name, table in tables.items():
-            if not isinstance(table, dict) and name != "results":
+            if not isinstance(table, dict) and name not in problems.LISTS:
                 raise InputError(f"{name} must be a table, [{name}], not {brief(table)}.")
         for name, variable in tables.get("variables", {}).items():
             tables["variables"][name] = _lower_word(lower_keys(variable), "type")
@@ -146,6 +146,7 @@ def read_config(path: Path) -> Config:
         simulator = _lower_word(lower_keys(tables.get("simulator")), "protocol")
         described = {part: tables[part] for part in problems.PARTS if part in tables}
         problem = problems.from_description(_with_outputs(described, simulator or {}))
+    problem = _with_stored_results(problem, database_of(path))
     algorithm, slurm = settings.pop("algorithm", "auto"), lower_keys(tables.get("slurm"))
     return Config(path, problem, algorithm, settings, simulator, slurm)
 
@@ -159,7 +160,16 @@ def _with_outputs(tables: dict[str, Any], simulator: dict[str, Any]) -> dict[str
     taken = {name for part in named for name in tables.get(part, {})}
     texts = " ".join(map(str, [*tables.get("formulas", {}).values(), *tables.get("units", {})]))
     used = [name for name in outputs if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", texts)]
-    return tables | {"results": [*listed, *(name for name in used if name not in taken)]}
+    told = [n for n in outputs if n in tables.get("constraints", {}) and not n.isidentifier()]
+    return tables | {"results": [*listed, *told, *(name for name in used if name not in taken)]}
+
+
+def _with_stored_results(problem: Problem, database: Path) -> Problem:
+    """A constraint such as "L/D" that the study has as a result does not become a rule."""
+    if problem.constraints.keys() - {*problem.told, *problem.formulas} and database.exists():
+        with Study.open(database) as study:
+            return problems.keep_told(problem, study.problem)
+    return problem
 
 
 def _parse(text: str, path: Path) -> dict[str, Any]:
@@ -191,8 +201,8 @@ def _lower_word(table: Any, key: str) -> Any:
     return table
 
 
-def doubts(problem: Problem) -> Iterator[str]:
-    """What is allowed in a problem, but is likely to be a mistake."""
+def problem_warnings(problem: Problem) -> Iterator[str]:
+    """Warnings about parts of a problem that are allowed, but are probably mistakes."""
     for name, limit in problem.constraints.items():
         low, high = parse_limit(name, limit)
         words = re.findall(r"[^\W\d]\w*", name)
@@ -201,7 +211,8 @@ def doubts(problem: Problem) -> Iterator[str]:
                 f"{name} {limit} is met only if a simulation gives exactly that. Unless it is a "
                 f'count or a flag, allow a tolerance, as in "== {low:g} +- 0.01".'
             )
-        if name in problem.told and re.search(r"[-+*/]", name) and problem.variables.keys() & words:
+        is_assumed = name in problem.told and name not in problem.results
+        if is_assumed and re.search(r"[-+*/]", name) and problem.variables.keys() & words:
             yield (
                 f"{name} is not a formula of variables alone, so it is no rule: the simulator must "
                 "give a result of that name. Is a name in it misspelt?"

@@ -7,6 +7,7 @@ from typing import Any
 from asktell import checks
 from asktell.checks import check_keys, located
 from asktell.errors import InputError
+from asktell.ledger.setups import Setup
 from asktell.project.config import Config
 from asktell.simulation.simulator import Simulator
 
@@ -35,3 +36,13 @@ def from_config(config: Config) -> tuple[Simulator, dict[str, Any]]:
         return simulator, {
             key: check(key, table[key]) for key, check in _LOOP.items() if key in table
         }
+
+
+def setup_of(config: Config, *, required: bool) -> Setup | None:
+    """The simulator's set-up, if there is one. Unless `required`, its files may be missing."""
+    try:
+        return from_config(config)[0].runner.setup() if config.simulator else None
+    except InputError:
+        if required:
+            raise
+        return None

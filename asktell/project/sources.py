@@ -1,4 +1,4 @@
-"""What a command that only looks can be given: a TOML file, a study, or a checkpoint."""
+"""Opening a run for a read-only command, from a TOML file, a study or a checkpoint."""
 
 import contextlib
 from collections.abc import Callable

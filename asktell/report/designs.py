@@ -22,8 +22,8 @@ _OTHER, _INFEASIBLE, _FEASIBLE, _FRONT = range(4)
 
 def embedded_rows(history: Table, kept_ids: Sequence[int]) -> Table:
     """All rows, replicates with their mean in the first. Of too many: the front, and a sample."""
-    rows, designs = history.rows.copy(), fronts.by_design(history)
-    rows.Y[designs.ids - 1] = designs.rows.Y
+    rows, designs = history.rows.copy(), fronts.evaluated_designs(history)
+    rows[designs.ids - 1] = designs.rows
     table = Table(history.schema, rows)
     most = max(_MOST_VALUES // (rows.X.shape[1] + rows.Y.shape[1] + 2), 100)
     if len(table) <= most:
@@ -33,7 +33,7 @@ def embedded_rows(history: Table, kept_ids: Sequence[int]) -> Table:
 
 
 def pack_designs(table: Table, history: Table, limits: Sequence[str]) -> dict[str, Any]:
-    problem, designs = table.problem, fronts.by_design(history)
+    problem, designs = table.problem, fronts.evaluated_designs(history)
     standing = np.where(np.isfinite(table.F).all(axis=1) & ~table.feasible, _INFEASIBLE, _OTHER)
     standing[np.isin(table.ids, designs.ids[designs.feasible])] = _FEASIBLE
     standing[np.isin(table.ids, fronts.front(history).ids)] = _FRONT

@@ -102,6 +102,7 @@ def write_page(
     page = Template(_asset("page.html")).substitute(
         title=escape(title),
         summary=escape(_summary(run, facts, len(table), len(history))),
+        warnings="".join(f'<p class="warning">{escape(w)}</p>' for w in facts.get("warnings", ())),
         advice="".join(f"<li>{escape(line)}</li>" for line in advice(history, importance)),
         nearest="" if facts["front"] else _nearest(history),
         importance=explained,

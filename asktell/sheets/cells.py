@@ -1,4 +1,4 @@
-"""What the cells of one row of a user's file say, allowing for what spreadsheets do to them."""
+"""Reading one row's status, results and variables, allowing for a spreadsheet's changes."""
 
 import math
 from typing import Any
@@ -8,8 +8,9 @@ from asktell.errors import FormatError, InputError, brief, suggest
 from asktell.formats import numbers
 from asktell.formats.csv_writing import unescape
 from asktell.formats.text import fold
-from asktell.ledger import answers
+from asktell.ledger.comparison import same_result
 from asktell.ledger.consistency import is_rounded
+from asktell.ledger.results import read_dict
 from asktell.ledger.statuses import Status, status_of
 from asktell.ledger.tables import Row
 from asktell.problem.problem import Problem
@@ -17,12 +18,14 @@ from asktell.problem.variables import Choice, Label
 from asktell.sheets.sheet import Sheet
 
 
-def read_status(sheet: Sheet, cells: dict[str, Any]) -> tuple[Status, str | None]:
-    """What became of the row, and why if it failed. A code such as 1 could mean either."""
+def read_status(sheet: Sheet, cells: dict[str, Any], problem: Problem) -> Status:
+    """The meaning of a row's status. Beside "ok", an exported row may have the solver's own."""
     said = {name: sheet.text(cells[name]) for name in ("status", "reason") if name in cells}
-    status = status_of(said)
-    if status[0] == "ok" and isinstance(inner := cells.get("results.status"), str):
-        return status_of(said | {"status": inner})
+    status = status_of(said, problem.ok_statuses)
+    if status == Status("ok") and "results.status" in cells:
+        return status_of(
+            said | {"status": sheet.text(cells["results.status"])}, problem.ok_statuses
+        )
     return status
 
 
@@ -52,49 +55,28 @@ def read_results(
 ) -> dict[str, Any] | None:
     """An ok row's results and extras, or None if it has none. `recorded` ones fill its gaps."""
     names = problem.told
-    if read_status(sheet, cells)[0] != "ok" or not any(name in cells for name in names):
+    status = read_status(sheet, cells, problem)
+    if status.meaning != "ok" or not any(name in cells for name in names):
         return None
     results = {name: sheet.number(name, cells[name]) for name in names if name in cells}
     results |= read_further(sheet, cells, problem)
+    if status.warning:  # so that `record` warns of it, and a later `ok_statuses` can judge it
+        results["status"] = sheet.text(results.pop("results.status", None) or cells["status"])
     results = {name: v for name, v in (recorded or {}).items() if name in names} | results
     if any(isinstance(v := results.get(n), float) and not math.isfinite(v) for n in names):
         results = dict.fromkeys(names, math.nan) | results  # one NaN marks a failure
-    values, _ = answers.read_dict(results, names)
+    values, _ = read_dict(results, names)
     return results | dict(zip(names, values, strict=True))
 
 
-def is_repeat(
-    sheet: Sheet,
-    cells: dict[str, Any],
-    results: dict[str, Any],
-    row: Row,
-    earlier: dict[str, Any] | None,
-    problem: Problem,
-) -> bool:
-    """Whether these results are known. A spreadsheet may have rounded them."""
-    names = problem.told
-    if earlier is None and row.status != "ok":
-        return row.status == "failed" and not all(math.isfinite(results[n]) for n in names)
-    known = earlier or row.results
-    for name in (name for name in names if name in known):
-        if not _is_rounded(sheet, name, cells.get(name), results[name], known[name]):
-            raise InputError(
-                f"id {row.id} already has {name} = {known[name]}, but this row says "
-                f"{results[name]}. {answers.HOW_TO_CHANGE}"
-            )
-    return all(name in known for name in names)
-
-
-def unrounded(
-    sheet: Sheet, cells: dict[str, Any], results: dict[str, Any], row: Row, problem: Problem
-) -> dict[str, Any]:
+def unrounded(results: dict[str, Any], row: Row) -> dict[str, Any]:
     """`results` with the recorded values in place of those that a spreadsheet has only rounded."""
     return results | {
         name: was
         for name, was in row.results.items()
         if isinstance(was, float)
         and isinstance(results.get(name), float)
-        and _is_rounded(sheet, name, cells.get(name), results[name], was)
+        and same_result(was, results[name])
     }
 
 
@@ -108,11 +90,6 @@ def read_assignments(texts: list[str], problem: Problem) -> dict[str, Any]:
             raise InputError(f"{brief(text)} does not read VARIABLE=VALUE. {hint}")
         values[name] = read_variable(sheet, name, value, problem)
     return values
-
-
-def _is_rounded(sheet: Sheet, name: str, cell: Any, value: float, was: float) -> bool:
-    slack = min(_rounding(sheet, name, cell), 1e-5 * abs(was))
-    return repr(was) == repr(value) or abs(was - value) <= slack
 
 
 def _rounding(sheet: Sheet, name: str, cell: Any) -> float:

@@ -1,4 +1,4 @@
-"""Which row of a study a row of a user's file is about."""
+"""Finding the row of a study that a line of a user's file refers to."""
 
 import contextlib
 from typing import Any
@@ -15,8 +15,8 @@ from asktell.sheets.cells import check_variables
 from asktell.sheets.sheet import Sheet
 
 
-def telling_variables(space: Space) -> list[str]:
-    """Those that every design must give."""
+def required_variables(space: Space) -> list[str]:
+    """The variables that every design must give."""
     return [space.names[column] for column in space.free if column not in space.conditions]
 
 
@@ -27,7 +27,7 @@ def read_id(sheet: Sheet, cell: Any) -> int:
 def id_by_design(sheet: Sheet, cells: dict[str, Any], history: Table) -> int:
     """The id of the one row with these variables, for a file that has no ids of ours."""
     problem, near = history.problem, np.ones(len(history), dtype=bool)
-    needed = telling_variables(history.schema.space)
+    needed = required_variables(history.schema.space)
     if not needed or any(name not in cells for name in needed):
         raise InputError("the id is missing.")
     for column, (name, kind) in enumerate(problem.variables.items()):

@@ -60,5 +60,4 @@ def at_line(sheet: Sheet, line: int) -> Iterator[None]:
     try:
         yield
     except (InputError, FormatError) as error:
-        cause = str(error).removesuffix(UNCHANGED)
-        raise InputError(f"{sheet.source}, {sheet.place(line)}: {cause}{UNCHANGED}") from None
+        raise InputError(f"{sheet.source}, {sheet.place(line)}: {error}{UNCHANGED}") from None

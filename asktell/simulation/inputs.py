@@ -1,4 +1,4 @@
-"""What goes into an attempt's folder. All of it is checked beforehand."""
+"""The templates, files and links that go into an attempt's folder, all checked beforehand."""
 
 import functools
 import glob
@@ -10,13 +10,17 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from asktell import limits
+from asktell.checks import storable
 from asktell.errors import InputError, brief, suggest
 from asktell.formats.files import read_bytes
 from asktell.simulation.templates import Scope, Template
 
 PARAMS = "params.json"
-_HASHED_WHOLE = 2**28
-"""A larger file is known by its size and by both its ends."""
+HASHED_WHOLE = 2**28
+"""A larger file is identified by its size and its modification time."""
+_HASHED_LINKS = 2**25
+"""If the links hold more bytes than this, so is each linked file that is larger than `_SMALL`."""
+_SMALL = 2**14
 
 
 class Inputs:
@@ -49,16 +53,16 @@ class Inputs:
                 )
             self.templates[inside_name(target)] = path, template
             self.template_data += data
-        self._files, self._links = self._expand("files", files), self._expand("links", links)
+        self.files, self.links = self._expand("files", files), self._expand("links", links)
 
-        made = [*self.templates, *(path.name for path in [*self._files, *self._links])]
+        made = [*self.templates, *(path.name for path in [*self.files, *self.links])]
         for name in made:
             if name in outputs or name == PARAMS or made.count(name) > 1:
                 raise InputError(f"{name} would be written twice: by two inputs, or as an output.")
         for name in [*self.templates, *outputs]:
-            if (first := PurePath(name).parts[0]) in [link.name for link in self._links]:
+            if (first := PurePath(name).parts[0]) in [link.name for link in self.links]:
                 raise InputError(f"{name} lies in the link {first}, which all attempts share.")
-        for path in _walk(self._files):
+        for path in _walk(self.files):
             if not path.exists():
                 raise InputError(f"{path} is a link to nothing, so it cannot be copied in.")
 
@@ -66,7 +70,7 @@ class Inputs:
         """Copy in a further file, which stands beside the TOML file."""
         if len(PurePath(name).parts) > 1:
             raise InputError(f"{name} is in no attempt's folder. List it under files or templates.")
-        self._files.append(self.existing(name))
+        self.files.append(self.existing(name))
 
     def source_of(self, name: str) -> Path | None:
         """Where a file in an attempt's folder comes from, if it is brought in."""
@@ -74,7 +78,7 @@ class Inputs:
         if found := self.templates.get(PurePath(name).as_posix()):
             return found[0]
         return next(
-            (p.joinpath(*rest) for p in [*self._files, *self._links] if p.name == first), None
+            (p.joinpath(*rest) for p in [*self.files, *self.links] if p.name == first), None
         )
 
     def brings(self, name: str) -> bool:
@@ -86,9 +90,9 @@ class Inputs:
 
     def prepare(self, folder: Path, params: Mapping[str, Any]) -> None:
         """Fill a fresh folder."""
-        for path in self._files:
+        for path in self.files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
-        for path in self._links:
+        for path in self.links:
             (folder / path.name).symlink_to(path, path.is_dir())
         for name in self._outputs:
             (folder / name).unlink(missing_ok=True)  # a stale one in a copied folder
@@ -98,19 +102,30 @@ class Inputs:
             (folder / target).write_bytes(template.data(params))
             shutil.copymode(source, folder / target)
 
-    def digest(self, scripts: Iterable[Path]) -> str:
-        """Of the templates, and of what the files, the links and these scripts hold now."""
-        digest = hashlib.sha256(repr(list(self.templates)).encode() + self.template_data)
-        for path in filter(os.path.isfile, _walk([*self._files, *self._links, *scripts])):
-            status = path.stat()
-            digest.update(os.fsencode(path.name))
-            digest.update(_content(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-        return digest.hexdigest()
-
-    def newest(self, scripts: Iterable[Path]) -> float:
-        """When the files or these scripts were last changed."""
-        paths = filter(os.path.isfile, _walk([*self._files, *scripts]))
-        return max(map(os.path.getmtime, paths), default=0.0)
+    def fingerprints(self, scripts: Iterable[Path]) -> dict[str, str]:
+        """A hash of what each copied file, link and script holds now, by its label."""
+        linked = sum(path.stat().st_size for path in files_under(self.links))
+        groups = (("file", self.files), ("link", self.links), ("script", scripts))
+        found: dict[str, str] = {}
+        for kind, paths in groups:
+            largest = _SMALL if kind == "link" and linked > _HASHED_LINKS else HASHED_WHOLE
+            for top in paths:
+                label = f"{kind} {storable(top.name)}"
+                digest = hashlib.sha256(found.get(label, "").encode())
+                for path in files_under([top]):
+                    status = path.stat()
+                    is_large, times = (
+                        status.st_size > largest,
+                        (status.st_mtime_ns, status.st_ctime_ns),
+                    )
+                    digest.update(os.fsencode(path.relative_to(top).as_posix()))
+                    digest.update(
+                        f"{status.st_size} {status.st_mtime_ns}".encode()
+                        if is_large
+                        else content_hash(path, status.st_size, *times)
+                    )
+                found[label] = digest.hexdigest()[:16]
+        return found
 
     def existing(self, name: str) -> Path:
         path = Path(os.path.abspath(self.base / name))
@@ -156,6 +171,11 @@ def _are_texts(given: Any) -> bool:
     )
 
 
+def files_under(paths: Iterable[Path]) -> Iterator[Path]:
+    """These files, and those in these folders, in a fixed order."""
+    return filter(os.path.isfile, _walk(paths))
+
+
 def _walk(paths: Iterable[Path]) -> Iterator[Path]:
     for path in paths:
         yield path
@@ -165,10 +185,7 @@ def _walk(paths: Iterable[Path]) -> Iterator[Path]:
 
 
 @functools.lru_cache(100_000)
-def _content(path: Path, size: int, *times: int) -> bytes:
+def content_hash(path: Path, size: int, *times: int) -> bytes:
+    """The size and times are only there to invalidate the cache."""
     with open(path, "rb") as stream:
-        if size <= _HASHED_WHOLE:
-            return hashlib.file_digest(stream, "sha256").digest()
-        head = stream.read(2**22)
-        stream.seek(-(2**22), 2)
-        return hashlib.sha256(repr((size, times[0])).encode() + head + stream.read()).digest()
+        return hashlib.file_digest(stream, "sha256").digest()

@@ -154,10 +154,7 @@ class Reader:
             if self._is_dakota and not needed:
                 raise
             return
-        try:
-            status, reason = status_of(found)
-        except InputError as error:
-            raise SimulationError(f"{file}: {error}") from None
+        status, reason, _ = status_of(found, self._problem.ok_statuses)
         if status != "ok":
             why = f": {reason}" if found.get("reason") and reason else ""
             raise SimulationError(f"{file} has the status {brief(stated(found))}{why}")

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import logging
-import os
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
@@ -12,27 +11,31 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 from asktell.errors import SimulationError, StorageError
 from asktell.failures import Cause, Failure
+from asktell.ledger.setups import Setup, formula_parts
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
 from asktell.simulation.diagnosis import convergence_warning
 from asktell.simulation.inputs import PARAMS, Inputs
 from asktell.simulation.machine_faults import machine_fault
+from asktell.simulation.old_attempts import has_same_inputs
 from asktell.simulation.reading import Reader, Reading, stamp
 from asktell.simulation.scanning import STDERR, STDOUT, matching_files
 from asktell.simulation.supervisor import JOB, KILLED, POLL
 from asktell.simulation.tickets import Answer, NotStarted, Stopped, Ticket
 
 TRIAL = 0
-"""What stands for the id in the folders of `asktell check`."""
+"""The id in the names of the folders of `asktell check`."""
 _INTERRUPTIONS = 3
-"""A design whose supervisor dies so often in one run is taken to be the cause."""
-_FIRST_WAIT, _LONGEST_WAIT = 30.0, 1_800.0
-"""Seconds after `wait_if`, unless `retry_wait` is set; and where doubling ends."""
+"""If a design's supervisor dies this often in one run, the design is taken to be the cause."""
+_FIRST_WAIT = 30.0
+"""Seconds to wait after a `wait_if` has matched, unless `retry_wait` is set."""
+_LONGEST_WAIT = 1_800.0
+"""Seconds beyond which a wait is no longer doubled."""
 
 
 class Action(NamedTuple):
-    """What a back end is to do. It answers "run" and "collect" with the record, or None."""
+    """A request to a back end, which answers "run" and "collect" with the record, or None."""
 
     kind: str
     """To run a prepared attempt, to collect or end an earlier one, or to pause `until` a time."""
@@ -77,7 +80,7 @@ class Runner:
     def plan(self, params: dict[str, Any], ticket: Ticket) -> Plan:
         """Use the latest attempt at this id that came to an end, and make another if need be.
 
-        All that it goes by is in the folders, so it can be begun again after a kill.
+        The plan depends only on the folders, so it can be started again after a kill.
         """
         failures = waits = interruptions = 0
         answer: Answer | None = None
@@ -90,6 +93,7 @@ class Runner:
                     raise NotStarted
                 yield Action("pause", attempt, due)
             try:
+                setup = self.setup()
                 fresh = not self._adopt_trial(attempt, params, ticket) and attempt.claim()
                 if fresh:
                     self.prepare(attempt, params, ticket)
@@ -99,7 +103,7 @@ class Runner:
             except OSError as error:
                 raise StorageError(f"{attempt.folder} cannot be prepared: {error}") from error
             except SimulationError as error:  # a placeholder has no value for this design
-                return Answer(Failure(str(error), Cause.INVALID_VALUE, str(attempt.folder)))
+                return Answer(Failure(str(error), Cause.INVALID_VALUE, str(attempt.folder)), setup)
             interruptions += fresh and record is None and not ticket.is_queued
             if record is None and (
                 interruptions < _INTERRUPTIONS or (ticket.stop and ticket.stop.exists())
@@ -128,9 +132,9 @@ class Runner:
                     self.retry_wait * 2**failures, max(_LONGEST_WAIT, self.retry_wait)
                 )
                 failures += fresh or not ticket.retry
-                answer = Answer(failure) if failures > self.retries else None
+                answer = Answer(failure, setup) if failures > self.retries else None
             else:
-                answer = self._success(attempt, reading)
+                answer = self._success(attempt, reading, setup)
             if answer and fresh:
                 break
         if answer is None:
@@ -158,14 +162,32 @@ class Runner:
             "outputs": self.reader.patterns,
         }
         job |= {"stale": {name: stamp(folder / name) for name in brought}, "identity": identity}
+        job["setup"] = self.setup().digest
         attempt.set_job(job | {"run": ticket.run, "asked_at": ticket.asked_at})
 
+    def setup(self) -> Setup:
+        """The set-up that an attempt would have if it started now."""
+        steps, scope = self.reader.steps, self.inputs.scope
+        templates = {f"template {name}": one for name, (_, one) in self.inputs.templates.items()}
+        for number, step in enumerate(steps, 1):
+            where = f" of step {number}" if number > 1 else ""
+            templates |= {label + where: one for label, one in step.templates.items()}
+        prints = {label: template.fingerprint for label, template in templates.items()}
+        contents = self.inputs.fingerprints([path for step in steps for path in step.all_scripts])
+        contents |= {label: digest for label, (digest, _) in prints.items()}
+        contents |= {"protocol": "dakota"} if self.is_dakota else {}
+        placeholders = {label: text for label, (_, text) in prints.items() if text}
+        outputs = {
+            name: json.dumps(output.stated, sort_keys=True, default=str)
+            for name, output in self.reader.outputs.items()
+        }
+        return Setup(contents, placeholders | formula_parts(self._used()), outputs, scope.rounded())
+
     def identity(self, params: dict[str, Any]) -> str:
-        """What must be the same for an earlier attempt to stand for a new one."""
-        steps = self.reader.steps
-        commands = [[step.words, step.env, step.stdin] for step in steps]
-        files = self.inputs.digest(script for step in steps for script in step.scripts)
-        parts = [params, commands, files, self._used(), self.is_dakota]
+        """A hash of all that must be the same for an earlier attempt to stand for a new one."""
+        setup = self.setup()
+        commands = [[step.words, step.env] for step in self.reader.steps]
+        parts = [params, commands, setup.contents, setup.placeholders]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def trial(self) -> tuple[Attempt, dict[str, Any]] | None:
@@ -194,7 +216,7 @@ class Runner:
         )
 
     def _spare_files(self, attempt: Attempt) -> list[Path]:
-        """What `keep` lets go. What results are read from stays, for `reread` and after a kill."""
+        """The files that `keep` allows to be deleted. Those that results are read from stay."""
         needed = {PARAMS, STDOUT, STDERR, *self.inputs.templates}
         needed |= self.reader.files_read(attempt.folder)
         return [] if self.keep is None else attempt.spare_files(self.keep, needed)
@@ -220,7 +242,7 @@ class Runner:
         job = attempt.job()
         if not ticket.resumed and job.get("run") != ticket.run:
             return None
-        if not self._stands_for(attempt, job, params, ticket):
+        if not self._stands_for(attempt, params, ticket):
             if job.get("asked_at") == ticket.asked_at and job and not _was_reported(attempt):
                 message = "%s is not used: the command, a template, a script or a file has changed."
                 logging.getLogger("asktell").warning(message, attempt.folder)
@@ -233,28 +255,35 @@ class Runner:
         is_outdated = "error" in record and job.get("timeout") != self.timeout
         return None if is_outdated or record["steps"][-1].get("code") in KILLED else record
 
-    def _stands_for(
-        self, attempt: Attempt, job: dict[str, Any], params: dict[str, Any], ticket: Ticket
-    ) -> bool:
-        if "command" not in job:
-            same = job.get("identity") == self.identity(params)
-            return same and job.get("asked_at") == ticket.asked_at
-        # The first release made it, with one step, and noted nothing of scripts and files.
-        step = self.reader.steps[0]
-        digest = hashlib.sha256(self.inputs.template_data + repr(step.words).encode()).hexdigest()
-        identity = hashlib.sha256(json.dumps([params, digest, ticket.asked_at]).encode())
-        unchanged = self.inputs.newest(step.scripts) <= os.path.getmtime(attempt.folder / JOB)
-        return (
-            unchanged
-            and len(self.reader.steps) == 1
-            and job.get("identity") == identity.hexdigest()
+    def _stands_for(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> bool:
+        """Whether an earlier attempt simulated this row, with the inputs that it would get now."""
+        job, earlier = attempt.job(), attempt.load(PARAMS) or {}
+        # A study's row is known by when it was handed out, so it may have gained or lost variables.
+        names = (
+            params.keys() & earlier.keys() if ticket.asked_at else params.keys() | earlier.keys()
+        )
+        if not names or any(params.get(name) != earlier.get(name) for name in names):
+            return False
+        if job.get("asked_at", ticket.asked_at) != ticket.asked_at:
+            return False
+        if "setup" in job:
+            return bool(job.get("identity") == self.identity(earlier))
+        return has_same_inputs(
+            attempt,
+            earlier,
+            self.inputs,
+            self.reader.steps,
+            self._used(),
+            is_dakota=self.is_dakota,
+            asked_at=ticket.asked_at,
         )
 
-    def _success(self, attempt: Attempt, reading: Reading) -> Answer:
-        warning = None if self.reader.checks else convergence_warning(attempt.folder)
+    def _success(self, attempt: Attempt, reading: Reading, setup: Setup) -> Answer:
+        advice = None if self.reader.checks else convergence_warning(attempt.folder)
         if self.keep is not None:
             attempt.prune(self._spare_files(attempt))
-        return Answer(reading.results | {"folder": str(attempt.folder)}, warning)
+        results = reading.results | {"folder": str(attempt.folder)}
+        return Answer(results, setup, tuple(reading.warnings), advice)
 
 
 def _was_reported(attempt: Attempt) -> bool:

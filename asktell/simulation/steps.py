@@ -1,9 +1,10 @@
-"""The steps of an attempt as the user states them: commands, their environment and their checks."""
+"""The steps of an attempt: each one's command, environment and checks."""
 
 import os
 import re
 import shutil
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -17,6 +18,8 @@ CHECKS = ("fail_if", "require", "wait_if")
 _KEYS = ("command", "stdin", "ok_codes", "env", *CHECKS)
 _SCRIPTS = {".py", ".sh", ".pl", ".rb", ".jl", ".r", ".m", ".js", ".tcl", ".lua", ".jar", ".ps1"}
 _INTERPRETER = re.compile(r"python[\d.]*|(ba|z|da)?sh|perl|ruby|julia|Rscript|node|tclsh|lua")
+_FOLDER = re.compile(r"^(?:[A-Za-z]:)?[/\\][^{}]*[/\\]|(?<=[=:])/[^:={}\s]*/")
+"""The folder in an absolute path that is a whole word, an option's value or an item of a list."""
 _SHELL_WORDS = {
     "<": 'Give the file as stdin = "NAME".',
     **dict.fromkeys(
@@ -64,7 +67,7 @@ class Step:
             "ok_codes": [checks.whole("an exit code", code, -(2**32), 2**32) for code in codes],
             "checks": read_checks(table),
         }
-        """What a finished step is judged by."""
+        """The exit codes and checks by which a finished step is judged."""
 
     def job(self, folder: Path, params: Mapping[str, Any]) -> dict[str, Any]:
         """The step as the supervisor takes it."""
@@ -76,6 +79,30 @@ class Step:
             "stdin": self.stdin,
             "path": [],
         }
+
+    @cached_property
+    def templates(self) -> dict[str, Template]:
+        """The command and the environment as templates, without the folders of absolute paths."""
+        command = [*self.words, f"< {self.stdin}" if self.stdin else ""]
+        env = [f"{name}={value}" for name, value in sorted(self.env.items())]
+        texts = {"command": command} | ({"env": env} if env else {})
+        return {
+            label: Template(
+                os.fsencode("\n".join(_FOLDER.sub("", w) for w in words)), label, self._inputs.scope
+            )
+            for label, words in texts.items()
+        }
+
+    @cached_property
+    def all_scripts(self) -> list[Path]:
+        """`scripts`, and those that the command names by their absolute paths."""
+        named = [Path(word) for word in self.words if os.path.isabs(word) and os.path.isfile(word)]
+        is_ours = named[:1] == [Path(self.words[0])] and _is_script(named[0])
+        return (
+            self.scripts
+            + named[:is_ours]
+            + [p for p in named[is_ours:] if p.suffix.lower() in _SCRIPTS]
+        )
 
     def check_program(self) -> None:
         """Refuse a program or script that this machine does not have."""
@@ -136,6 +163,14 @@ def read_checks(table: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
                 )
                 found.setdefault(kind, []).append(plain | {"files": files})
     return found
+
+
+def _is_script(program: Path) -> bool:
+    try:
+        with open(program, "rb") as stream:
+            return stream.read(2) == b"#!"
+    except OSError:
+        return False
 
 
 def _environment(given: Any) -> dict[str, str]:

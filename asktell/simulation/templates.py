@@ -1,13 +1,17 @@
 """Input decks and arguments with {{ formula }} or {{ formula:format }} in them."""
 
+import hashlib
+import logging
 import re
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from asktell.errors import InputError, SimulationError, brief
 from asktell.formats.text import wide_encoding
+from asktell.ledger.setups import without_spacing
 from asktell.problem.formulas import Faults, Formula, Formulas, Values, to_python
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice, Variable, axis_of, value_type
@@ -16,7 +20,7 @@ _PLACEHOLDER = re.compile(r"\{\{(?!\{)([^{}\r\n]{0,1000})(\}{0,2})")
 _WITH_FORMAT = re.compile(r"""(.*):([^:`'"]*)""")
 _WIDE_FORMAT = re.compile(r"\d{4}")
 _FEWEST_VALUES = 100
-"""A format that leaves a continuous variable fewer makes different designs the same."""
+"""A format that gives a continuous variable fewer values makes different designs the same."""
 
 
 class Scope:
@@ -29,10 +33,18 @@ class Scope:
         self.own = {"id", "worker"} - {*stated, *problem.formulas}
         self.used: set[str] = set()
         """The problem's formulas that placeholders have needed."""
+        self.formats: dict[str, set[str]] = {}
+        """For each variable in a placeholder, the formats that round it; "" for any other use."""
         given = {name: value_type(kind) for name, kind in problem.variables.items()}
         self.types = self.formulas.types(
             dict.fromkeys(stated, float) | given | dict.fromkeys(self.own, int)
         )
+
+    def rounded(self) -> dict[str, str]:
+        """The format of each variable that the simulator only gets with one coarse rounding."""
+        return {
+            n: min(specs) for n, specs in self.formats.items() if len(specs) == 1 and min(specs)
+        }
 
     def parse(self, text: str) -> Formula:
         formula = Formula(text, self.formulas.known)
@@ -72,6 +84,7 @@ class Template:
             raise InputError(f"{source} is not valid {self._encoding} text.") from None
         self._pieces: list[tuple[str, str]] = []
         self._placeholders: dict[str, tuple[Formula, str]] = {}
+        self._written: list[str] = []
         end, known = 0, scope.formulas.known
         for found in _PLACEHOLDER.finditer(text):
             inside, closed = found[1].strip(), found[2] == "}}"
@@ -85,6 +98,7 @@ class Template:
                     raise InputError(f"the placeholder {name} does not end with }}}}.")
                 if inside not in self._placeholders:
                     self._placeholders[inside] = _checked(name, spec, scope), spec
+                    self._written.append(f"{without_spacing(name)}:{spec}".removesuffix(":"))
             except InputError as error:
                 line = text.count("\n", 0, found.start()) + 1
                 raise InputError(f"{source}, line {line}: {error}") from None
@@ -96,6 +110,16 @@ class Template:
         """If it has none of ours, one as other tools write them, with the name as its group."""
         pattern = rf"(?:\$\{{?|[{{<@])({'|'.join(map(re.escape, names))})(?!\w)[}}>@]?"
         return None if self._pieces else re.search(pattern, self._tail)
+
+    @cached_property
+    def fingerprint(self) -> tuple[str, str]:
+        """A hash of the text, whatever its line ends, and the placeholders in it."""
+        numbers = {inside: number for number, inside in enumerate(self._placeholders)}
+        text = "".join(
+            [*(f"{before}\0{numbers[inside]}\0" for before, inside in self._pieces), self._tail]
+        )
+        data = text.replace("\r\n", "\n").encode(errors="backslashreplace")
+        return hashlib.sha256(data).hexdigest()[:16], "; ".join(self._written)
 
     def text(self, params: Mapping[str, Any]) -> str:
         """Without a format, a number is written with all the digits that it needs."""
@@ -126,11 +150,17 @@ def _checked(text: str, spec: str, scope: Scope) -> Formula:
     except ValueError as error:
         raise InputError(f"the format {brief(spec)} does not suit {text}: {error}.") from None
     is_discrete = variable and axis_of(variable).levels
-    if len(written) < (len(samples) if is_discrete else min(len(samples), _FEWEST_VALUES)):
-        raise InputError(
-            f"the format {brief(spec)} rounds {text}, so that different designs would give the "
-            "simulator the same input. Write more digits, or give the variable a `step`."
+    rounds = len(written) < (len(samples) if is_discrete else min(len(samples), _FEWEST_VALUES))
+    if rounds and spec not in scope.formats.get(text, ()):
+        logging.getLogger("asktell").warning(
+            "The format %r rounds %s, so different designs may give the simulator the same input, "
+            "and formulas use a value that it never saw. Write more digits, or give the variable a "
+            "`step`.",
+            spec,
+            text,
         )
+    for name in scope.formulas.inputs(formula.names) & scope.variables.keys():
+        scope.formats.setdefault(name, set()).add(spec if rounds else "")
     return formula
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from asktell.errors import SimulationError
+from asktell.ledger.setups import Setup
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Answer(NamedTuple):
 
     results: Any
     """The results as `tell` takes them, or a `Failure`."""
+    setup: Setup | None = None
+    """The set-up that a `Simulator` had for it."""
+    warnings: tuple[str, ...] = ()
+    """Doubts about the results, which are stored with the row."""
     advice: str | None = None
     """A warning about the simulator's configuration, which a run shows once."""
 

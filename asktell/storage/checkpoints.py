@@ -1,5 +1,6 @@
 """Loading optimizers from checkpoints."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ from asktell.errors import FormatError, InputError, brief
 from asktell.formats import envelope
 from asktell.formats.files import SQLITE_HEADER, PathLike, read_bytes
 from asktell.problem.problem import from_description
-from asktell.storage.migrations import migrate
+from asktell.storage.migrations import migrate, migrate_rows
 
 
 def from_bytes(data: bytes) -> Optimizer[Any]:
@@ -42,9 +43,9 @@ def load(path: PathLike) -> Optimizer[Any]:
     return _restore(read_bytes(path, limits.CHECKPOINT_BYTES), str(path))
 
 
-def from_setup(setup: Mapping[str, Any]) -> Optimizer[Any]:
-    """A new optimizer of the kind that `snapshot.setup_of` described."""
-    match setup:
+def from_definition(definition: Mapping[str, Any]) -> Optimizer[Any]:
+    """A new optimizer of the kind that `snapshot.definition_of` described."""
+    match definition:
         case {
             "algorithm": str(name),
             "note": str(note),
@@ -56,7 +57,7 @@ def from_setup(setup: Mapping[str, Any]) -> Optimizer[Any]:
             except InputError as error:
                 raise FormatError(str(error).rstrip(".")) from None
             optimizer.note = note
-            snapshot.load_former_choices(engine_of(optimizer), setup.get("former_choices"))
+            snapshot.load_former_choices(engine_of(optimizer), definition.get("former_choices"))
             return optimizer
     raise FormatError("its algorithm, problem or settings are missing")
 
@@ -64,8 +65,10 @@ def from_setup(setup: Mapping[str, Any]) -> Optimizer[Any]:
 def _restore(data: bytes, source: str) -> Optimizer[Any]:
     try:
         content = envelope.unseal(snapshot.FORMAT, snapshot.VERSION, data)
-        optimizer = from_setup(migrate(content, content["version"]))
-        snapshot.restore(engine_of(optimizer), content)
+        optimizer = from_definition(migrate(content, content["version"]))
+        engine = engine_of(optimizer)
+        upgrade = functools.partial(migrate_rows, schema=engine.schema, version=content["version"])
+        snapshot.restore(engine, content, upgrade)
     except FormatError as error:
         hint = " A study is opened with Study.open." if data.startswith(SQLITE_HEADER) else ""
         raise FormatError(f"{source} cannot be loaded: {error}.{hint}") from None

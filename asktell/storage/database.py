@@ -16,7 +16,7 @@ _UNWRITABLE = ("FULL", "IOERR", "READONLY", "CANTOPEN", "BUSY", "LOCKED", "PERM"
 
 
 class Database:
-    """The rollback journal keeps a study in one file and, unlike WAL, needs no shared memory."""
+    """A connection. The rollback journal keeps a study in one file, and needs no shared memory."""
 
     def __init__(self, path: Path, name: str | None = None) -> None:
         self._path = path
@@ -67,7 +67,7 @@ class Database:
         )
 
     def _when_free(self, connection: sqlite3.Connection, statement: str) -> None:
-        """Wait in short turns, between which Ctrl-C is noticed."""
+        """Execute a statement once the file is unlocked. Ctrl-C is noticed between tries."""
 
         def executed() -> bool:
             try:

@@ -1,10 +1,10 @@
-"""Rows' folders follow a study that is moved or copied."""
+"""Updating the paths of rows' folders when a study has been moved or copied."""
 
 import os
 from pathlib import Path, PurePath
 
 from asktell.formats.extras import unpack_extras
-from asktell.ledger.answers import pack_extras
+from asktell.ledger.further_results import pack_extras
 from asktell.ledger.rows import ADDED, Rows
 
 
@@ -23,7 +23,7 @@ def relocate(rows: Rows, home: str | None, here: Path) -> None:
 
 
 def _guess_home(folder: str, here: Path) -> str | None:
-    """Format 1 did not say. Attempts lie in a folder of runs, which is mostly beside the study."""
+    """Where a study of format 1 was. Its folder of attempts is usually beside it."""
     home = PurePath(folder).parent.parent
     by_command_line = home.suffix == here.suffix == ".asktell"
     return str(home) if by_command_line or not os.path.exists(folder) else None

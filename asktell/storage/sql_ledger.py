@@ -1,7 +1,9 @@
 """The ledger as a plain SQL table, with a column for each variable and result."""
 
+import json
 import time
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -9,8 +11,10 @@ import numpy as np
 from asktell._arrays import Ints
 from asktell.engine.snapshot import check_rows
 from asktell.errors import FormatError, InputError
+from asktell.ledger import details
 from asktell.ledger.log import Change, from_entry, to_entry
-from asktell.ledger.rows import ORIGINS, STATUSES, Rows
+from asktell.ledger.rows import ORIGINS, STATUSES, MemoryLedger, Rows
+from asktell.ledger.setups import Setup
 from asktell.problem.schema import Schema
 from asktell.storage.database import Database
 
@@ -21,12 +25,14 @@ _CHANGE = "time, kind, id, summary, before, after"
 
 
 class SqlLedger:
-    """Used inside a transaction of its database."""
+    """A `Ledger`, to be used inside a transaction of its database."""
 
-    def __init__(self, database: Database, schema: Schema) -> None:
-        self._database = database
+    def __init__(self, database: Database, schema: Schema, *, has_details: bool = True) -> None:
+        """Formats 1 and 2 have no table of details, until `rewrite` adds it."""
+        self._database, self._has_details = database, has_details
         self.translate: Callable[[Rows], None] | None = None
-        """What is done to the rows that are read, until the table is rewritten."""
+        """Brings the rows that are read up to date, until the table is rewritten."""
+        self._parsed: dict[str | None, details.Details] = {None: details.NO_DETAILS}
         self._use(schema)
 
     def _use(self, schema: Schema) -> None:
@@ -39,13 +45,16 @@ class SqlLedger:
         columns, n_var = list(_column_names(names)), schema.problem.n_var
         self._variables, self._results = columns[:n_var], columns[n_var:]
         self._listed = ", ".join(["id, status, origin, reason, extras", *columns])
+        own = "(SELECT data FROM details WHERE details.id = evaluations.id)"
+        self._selected = f"{own if self._has_details else 'NULL'}, {self._listed}"
 
     def rewrite(self, rows: Rows, schema: Schema) -> None:
         """Make the table anew, with the same ids and times."""
         times = self._run("SELECT asked_at, answered_at, id FROM evaluations").fetchall()
+        self._has_details = True
         self._use(schema)
-        self._run("DROP TABLE evaluations")
-        self._run("DROP TABLE IF EXISTS near_keys")
+        for table in ("evaluations", "near_keys", "details"):
+            self._run(f"DROP TABLE IF EXISTS {table}")
         self.create(rows)
         statement = "UPDATE evaluations SET asked_at = ?, answered_at = ? WHERE id = ?"
         self._database.connection.executemany(statement, times)
@@ -69,6 +78,8 @@ class SqlLedger:
             "id INTEGER, summary TEXT, before TEXT, after TEXT)"
         )
         self._run("CREATE INDEX IF NOT EXISTS changes_by_id ON changes (id)")
+        self._run("CREATE TABLE details (id INTEGER PRIMARY KEY, data TEXT NOT NULL)")
+        self._run("CREATE TABLE IF NOT EXISTS setups (digest TEXT PRIMARY KEY, data TEXT NOT NULL)")
         self.append(rows, *self._schema.keys(rows.X))
 
     def log(self, changes: Sequence[Change]) -> None:
@@ -79,11 +90,9 @@ class SqlLedger:
         if not self._run("SELECT 1 FROM sqlite_master WHERE name = 'changes'").fetchall():
             return []  # a study of format 1
         listed = f"number, {_CHANGE}"
-        chunks = (
-            self._where_in(listed, "id", ids, "changes")
-            if ids is not None
-            else [self._run(f"SELECT {listed} FROM changes")]
-        )
+        where = "" if ids is None else "WHERE id IS NULL"
+        chunks = [self._run(f"SELECT {listed} FROM changes {where}").fetchall()]
+        chunks += self._where_in(listed, "id", list(set(ids or ())), "changes")
         try:
             return [from_entry(entry[1:]) for entry in sorted(e for chunk in chunks for e in chunk)]
         except FormatError as error:
@@ -111,6 +120,22 @@ class SqlLedger:
                 [time.time()] * len(part),
             )
             self._database.connection.executemany(statement, zip(*columns, strict=True))
+        self.update_details(rows[rows.details != details.NO_DETAILS])
+
+    def update_details(self, rows: Rows) -> None:
+        run = self._database.connection.executemany
+        run("DELETE FROM details WHERE id = ?", zip(rows.ids.tolist()))
+        rows = rows[rows.details != details.NO_DETAILS]
+        texts = map(details.to_json, rows.details)
+        run(
+            "INSERT OR REPLACE INTO details VALUES (?, ?)",
+            zip(rows.ids.tolist(), texts, strict=True),
+        )
+        setups = details.setups_of(rows.details).items()
+        run(
+            "INSERT OR IGNORE INTO setups VALUES (?, ?)",
+            [(d, json.dumps(asdict(s))) for d, s in setups],
+        )
 
     def update(self, rows: Rows) -> None:
         names = ("status", "reason", "extras", *self._results, "answered_at")
@@ -126,19 +151,24 @@ class SqlLedger:
             f"UPDATE evaluations SET {' = ?, '.join(names)} = ? WHERE id = ?",
             zip(*columns, strict=True),
         )
+        self.update_details(rows)
 
     def take(self, ids: Ints) -> Rows:
         wanted, order = np.unique(ids, return_inverse=True)
-        rows = self._read(self._where_in(self._listed, "id", wanted.tolist()), len(wanted))
+        rows = self._read(self._where_in(self._selected, "id", wanted.tolist()), len(wanted))
         return rows[order]
 
     def select(self, status: int | None = None) -> Rows:
         where = "" if status is None else f"WHERE status = '{STATUSES[status]}'"
         [count] = self._run(f"SELECT count(*) FROM evaluations {where}").fetchone()
-        cursor = self._run(f"SELECT {self._listed} FROM evaluations {where} ORDER BY id")
+        cursor = self._run(f"SELECT {self._selected} FROM evaluations {where} ORDER BY id")
         return self._read(iter(lambda: cursor.fetchmany(_CHUNK), []), count)
 
     def find(self, keys: Sequence[int]) -> dict[int, tuple[int, ...]]:
+        if self.translate:  # the stored keys may be those of format 1
+            ledger = MemoryLedger(len(self._variables), len(self._results))
+            ledger.rewrite(self.select(), self._schema)
+            return ledger.find(keys)
         found: dict[int, tuple[int, ...]] = {}
         for table in ("evaluations", "near_keys"):
             for records in self._where_in("design_key, id", "design_key", list(set(keys)), table):
@@ -166,7 +196,7 @@ class SqlLedger:
         rows = Rows.blank(1, np.empty((count, n_var)), len(self._results))
         try:
             for records in filter(None, chunks):
-                ids, statuses, origins, reasons, extras, *values = map(
+                texts, ids, statuses, origins, reasons, extras, *values = map(
                     list, zip(*records, strict=True)
                 )
                 part, end = rows[end : end + len(ids)], end + len(ids)
@@ -175,6 +205,7 @@ class SqlLedger:
                 part.origin[:] = list(map(ORIGINS.index, origins))
                 part.X[:] = self._schema.space.from_columns(values[:n_var])
                 part.Y.T[:] = values[n_var:]
+                part.details[:] = self._details(texts)
             if end != count:
                 raise FormatError("a row is missing")
             check_rows(rows, self._schema)
@@ -183,6 +214,13 @@ class SqlLedger:
         if self.translate:
             self.translate(rows)
         return rows
+
+    def _details(self, texts: list[str | None]) -> list[details.Details]:
+        if unknown := set(texts) - self._parsed.keys():
+            stored = self._run("SELECT digest, data FROM setups")
+            setups = {digest: Setup.from_plain(json.loads(data)) for digest, data in stored}
+            self._parsed |= {text: details.from_json(text, setups) for text in unknown}
+        return [self._parsed[text] for text in texts]
 
 
 def _column_names(names: list[str]) -> Iterator[str]:

@@ -19,10 +19,10 @@ from asktell.formats import envelope
 from asktell.formats.records import to_plain
 from asktell.formats.system import try_lock
 from asktell.ledger.rows import Rows
-from asktell.storage.checkpoints import from_setup
+from asktell.storage.checkpoints import from_definition
 from asktell.storage.database import APPLICATION_ID, Database
 from asktell.storage.folders import relocate
-from asktell.storage.migrations import migrate
+from asktell.storage.migrations import migrate, migrate_rows
 from asktell.storage.sql_ledger import SqlLedger
 from asktell.storage.waiting import wait_for
 
@@ -40,7 +40,7 @@ class StoredEngine(Engine):
         self._version = VERSION
         self._revisions: dict[str, int] = {}
         self._stored: dict[str, Any] = {}
-        """The records that the file holds. One that a call has replaced is written."""
+        """The records as the file holds them. A record that a call has replaced is written back."""
         with self.transaction():
             pass
 
@@ -71,7 +71,7 @@ class StoredEngine(Engine):
 
     @contextlib.contextmanager
     def turn(self, *, wait: bool) -> Iterator[bool]:
-        """A lock beside the study. It only saves work: an outcome that is stale is never stored."""
+        """A lock file beside the study. It only saves work: a stale outcome is never stored."""
         if not self._turn.acquire(blocking=wait):
             yield False
             return
@@ -141,20 +141,20 @@ class StoredEngine(Engine):
             raise FormatError("it has no valid format version")
 
     def _install(self, setup: dict[str, Any]) -> None:
-        optimizer = from_setup(setup)
+        optimizer = from_definition(setup)
         fresh = engine_of(optimizer)
         self.algorithm, self.schema = optimizer, fresh.schema
         self.counters, self.queue, self.state = fresh.counters, fresh.queue, fresh.state
-        self.ledger = SqlLedger(self.database, self.schema)
+        self.ledger = SqlLedger(self.database, self.schema, has_details=self._version >= 3)
         self._stored["setup"], version, home = self.schema, self._version, setup.get("home")
 
         def translate(rows: Rows) -> None:
-            rows.extras[:] = migrate({"extras": rows.extras.tolist()}, version)["extras"]
+            migrate_rows(rows, fresh.schema, version)
             relocate(rows, home if isinstance(home, str) else None, self.path.parent)
 
         if version < VERSION or home != storable(str(self.path.parent)):
             self.ledger.translate = translate
-        optimizer.__attach__(self)
+        optimizer.state_machine = self
 
     def _write_all(self, connection: sqlite3.Connection) -> None:
         connection.execute("DELETE FROM parts")
@@ -190,7 +190,10 @@ def write_study(database: Database, engine: Engine, home: Path) -> None:
 def _write_parts(connection: sqlite3.Connection, engine: Engine, revision: int, home: Path) -> None:
     connection.execute(f"PRAGMA user_version = {VERSION}")
     _write_part(
-        connection, "setup", revision, snapshot.setup_of(engine) | {"home": storable(str(home))}
+        connection,
+        "setup",
+        revision,
+        snapshot.definition_of(engine) | {"home": storable(str(home))},
     )
     for part in snapshot.PARTS:
         _write_part(connection, part, revision, {part: to_plain(getattr(engine, part))})

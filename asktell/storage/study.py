@@ -9,12 +9,12 @@ from typing import Any, Generic, Self, TypeAlias, TypeVar, cast
 from asktell.algorithms.registry import build
 from asktell.engine.calls import Calls, engine_of
 from asktell.engine.optimizer import Optimizer
-from asktell.engine.revision import Revision, settings_for
+from asktell.engine.revision import Request, Revision, settings_for
 from asktell.errors import InputError, StorageError, brief
 from asktell.formats.files import PathLike, as_path, draft_of
 from asktell.formats.system import sync_folder, try_lock
 from asktell.ledger.tables import Table
-from asktell.problem.problem import Problem
+from asktell.problem.problem import Problem, keep_told
 from asktell.storage.checkpoints import from_bytes
 from asktell.storage.database import Database
 from asktell.storage.stored_engine import StoredEngine, write_study
@@ -74,10 +74,7 @@ class Study(Calls[Any]):
         self.path = as_path(path)
         if not self.path.is_file():
             raise InputError(f"{path}: there is no such study file.")
-        self._engine = StoredEngine(self.path)
-
-    def __engine__(self) -> StoredEngine:
-        return self._engine
+        self.state_machine: StoredEngine = StoredEngine(self.path)
 
     @classmethod
     def open(cls, path: PathLike) -> Self:
@@ -128,6 +125,8 @@ class Study(Calls[Any]):
         problem: Problem | None = None,
         *,
         fill: Mapping[str, Any] | None = None,
+        rename: Mapping[str, str] | None = None,
+        old_results: str | None = None,
         algorithm: str | None = None,
         **settings: Any,
     ) -> str:
@@ -138,6 +137,10 @@ class Study(Calls[Any]):
         Args:
             problem: The changed problem. None is the present one.
             fill: For each new variable, the value that the designs so far had.
+            rename: The new name of each variable or result that keeps its values under one.
+            old_results: After a change of the simulator's set-up: "keep" if it does not affect
+                results, or "redo" to take the older rows off the front and simulate their best
+                designs again.
             algorithm: Another algorithm's name. It keeps the budget, `seed` and `duplicates`.
             **settings: Those to change.
 
@@ -145,11 +148,7 @@ class Study(Calls[Any]):
             InputError: If a `fill` is missing, a setting cannot be used, or a `run` is going on.
         """
         wanted = settings | ({} if algorithm is None else {"algorithm": algorithm})
-        with sole_runner(self), revising(self, problem, fill, wanted) as revision:
-            if revision.differences:
-                revision.apply()
-        self._engine.advance()
-        return str(revision)
+        return str(revise_study(self, problem, wanted, Request(fill, rename, old_results)))
 
     def to_optimizer(self) -> Optimizer[Any]:
         """A copy in memory, which carries on as the study would."""
@@ -157,7 +156,7 @@ class Study(Calls[Any]):
 
     def close(self) -> None:
         """Release the file. Nothing is lost without this, and a later call opens it again."""
-        self._engine.close()
+        self.state_machine.close()
 
     def __enter__(self) -> Self:
         return self
@@ -175,15 +174,18 @@ class Study(Calls[Any]):
 Run: TypeAlias = Optimizer[Any] | Study
 
 
-@contextlib.contextmanager
-def revising(
-    study: Study, problem: Problem | None, fill: Any, wanted: dict[str, Any], dry_run: bool = False
-) -> Iterator[Revision]:
-    """A transaction with the revision to `problem` and the `wanted` algorithm and settings."""
-    engine = study.__engine__()
+def revise_study(
+    study: Study,
+    problem: Problem | None,
+    wanted: dict[str, Any],
+    request: Request,
+    dry_run: bool = False,
+) -> Revision:
+    """Revise to `problem` and the `wanted` algorithm and settings. A `dry_run` only plans it."""
+    engine = study.state_machine
     with engine.transaction():
         old, settings = engine.algorithm, dict(wanted)
-        problem = old.problem if problem is None else problem
+        problem = old.problem if problem is None else keep_told(problem, old.problem)
         kept = settings_for(engine, problem)
     choose_anew = old.note and getattr(problem, "n_obj", 0) != old.problem.n_obj
     name = settings.pop("algorithm", "auto" if choose_anew else old.name)
@@ -194,19 +196,24 @@ def revising(
     successor = build(problem, name, kept | settings)
     successor.note = successor.note or ("" if "algorithm" in wanted else old.note)
     engine_of(successor).schema.region.check()  # it may take a while, so before the lock
-    with engine.transaction(write=not dry_run):
-        schema = engine.schema
+    with (
+        contextlib.nullcontext() if dry_run else sole_runner(study),
+        engine.transaction(write=not dry_run),
+    ):
         if "budget" not in settings:
             engine_of(successor).set_budget(engine.counters.budget)
-        yield Revision(engine, engine_of(successor), fill)
-        if engine.schema is not schema:
-            engine.algorithm = successor
-            successor.__attach__(engine)
+        revision = Revision(engine, engine_of(successor), request)
+        if revision.differences and not dry_run:
+            revision.apply()
+            engine.algorithm, successor.state_machine = successor, engine
+    if not dry_run:
+        engine.advance()
+    return revision
 
 
 @contextlib.contextmanager
 def sole_runner(run: Run) -> Iterator[None]:
-    """Keep out a `run`, and what must not happen during one."""
+    """Hold the lock that excludes any other `run`, `revise` or `reread` of a study."""
     if not isinstance(run, Study):
         yield
         return

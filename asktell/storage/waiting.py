@@ -1,4 +1,4 @@
-"""Waiting for another process: saying who it is, and giving up when told to."""
+"""Waiting for a lock that another process holds, with a message that names the process."""
 
 import contextlib
 import logging
@@ -11,7 +11,7 @@ from asktell.errors import StorageError
 from asktell.formats.system import lock_holders
 
 _SILENCE = 3.0
-"""Seconds of waiting that are ordinary. After them it is reported, and can be broken off."""
+"""Seconds after which a wait is reported, and can be interrupted."""
 _told_to_stop: ContextVar[Callable[[], object]] = ContextVar("told_to_stop", default=bool)
 
 

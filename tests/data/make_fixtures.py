@@ -13,7 +13,8 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from toys import BRACKET, NAMES, bracket, finish, make, simulate
 
-from asktell import Real, Study
+import asktell
+from asktell import Problem, Real, Simulator, Study
 
 folder = Path(tempfile.mkdtemp())  # a study notes where it was written
 for name in NAMES:
@@ -52,5 +53,20 @@ with Study.create(folder / "changed.sqlite", make("assisted", BRACKET, budget=16
         "changes": [[one.kind, one.id, one.summary] for one in study.changes],
     }
     (folder / "changed.json").write_text(json.dumps(content) + "\n")
+
+# Rows of three set-ups of a simulator: superseded, outdated and current.
+line = Problem({"x": Real(1, 9)}, {"y": "min"}, ok_statuses=[0])
+with Study.create(folder / "setups.sqlite", make("de", line, budget=2)) as study:
+    for load in (1, 2, 3):
+        command, outputs = (
+            ["echo", f"y = {{{{ x * {load} }}}}"],
+            {"y": {"file": "stdout", "after": "y ="}},
+        )
+        asktell.run(study, Simulator(line, command, folder=folder / "runs", outputs=outputs))
+        study.revise(old_results="redo" if load == 2 else None, budget=study.budget + 2)
+    study.save(folder / "setups.msgpack")
+shutil.rmtree(folder / "runs")
+for lock in folder.glob("*.lock"):
+    lock.unlink()
 shutil.copytree(folder, Path(__file__).with_name(sys.argv[1]))
 shutil.rmtree(folder)

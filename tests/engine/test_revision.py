@@ -207,7 +207,7 @@ def test_a_kill_in_the_midst_leaves_the_old_study_or_the_new(tmp_path, place):
     before, new = study.to_bytes(), Problem.box([0] * 4, [2] * 4, 2)
     code = (
         "import os, sys, asktell; study = asktell.Study.open(sys.argv[1])\n"
-        "engine = study.__engine__(); ledger = engine.ledger\n"
+        "engine = study.state_machine; ledger = engine.ledger\n"
         f"{place} = lambda *arguments: os.kill(os.getpid(), 9)\n"
         "study.revise(asktell.Problem.box([0] * 4, [2] * 4, 2))"
     )
@@ -220,3 +220,23 @@ def test_a_kill_in_the_midst_leaves_the_old_study_or_the_new(tmp_path, place):
     for run in (study, unbroken):
         run.extend(5)
     assert study.ask() == unbroken.ask() and len(study.changes) == 1
+
+
+def test_a_fill_wins_over_a_further_result_of_its_name_with_a_notice(run):
+    said = run.revise(varied(time=Real(0, 9)), fill={"time": 2})
+    assert "stays as the column results.time" in said
+    row = again(run).history.to_dicts()[0]
+    assert (row["time"], row["results.time"]) == (2, 4)
+
+
+def test_a_changed_unit_warns_that_nothing_is_converted(run):
+    assert "converted" not in run.revise(replace(START, units={"f": "kg"}))
+    assert "nothing is converted" in run.revise(replace(START, units={"f": "g"}))
+
+
+def test_a_declared_or_stored_result_is_never_taken_for_a_rule():
+    ratio = Problem({"L": Real(1, 2), "D": Real(1, 2)}, {"f": "min"}, {"L/D": ">= 1.5"})
+    opt = make("de", replace(ratio, results=["L/D"]))
+    opt.add({"L": 1, "D": 2}, {"f": 0, "L/D": 30})
+    opt.revise(replace(ratio, objectives={"f": "max"}))
+    assert opt.front().G.tolist() == [[30]] and ratio.told == ("f",)

@@ -114,3 +114,31 @@ def test_an_executors_error_leaves_rows_pending():
     with pytest.raises(SimulationError, match=r"ModuleNotFoundError.*stay pending"):
         asktell.run(opt, lambda params: {"y": 1}, executor=Broken(), workers=2)
     assert statuses(opt) == ["pending"] * 2
+
+
+def test_a_line_that_successful_runs_also_print_is_no_outage(tmp_path):
+    line = "echo Demo license {{ id }}: no support; [ {{ id }} = 2 ] && exit 1; echo y = 1"
+    asktell.run(opt := asktell.create(LINE, "de", budget=3), solver(tmp_path, line))
+    assert statuses(opt) == ["ok", "failed", "ok"]
+
+
+@pytest.mark.parametrize(("bad", "stops"), [(1, 1), (3, 2)])
+def test_a_design_that_only_looks_like_an_outage_does_not_block_the_study(tmp_path, bad, stops):
+    line = f"[ {{{{ id }}}} = {bad} ] && echo no licence for this && exit 1; echo y = 1"
+    opt, simulator = asktell.create(LINE, "de", budget=3), solver(tmp_path, line)
+    for _ in range(stops):
+        with pytest.raises(SimulationError, match="no fault of its design"):
+            asktell.run(opt, simulator)
+    assert asktell.run(opt, simulator) == "budget spent"
+    assert [row.id for row in opt.history if row.status != "ok"] == [bad]
+
+
+def test_a_long_outage_costs_no_budget(tmp_path):
+    opt, simulator = (
+        asktell.create(LINE, "de", budget=9),
+        solver(tmp_path, "echo no licence; exit 1"),
+    )
+    for _ in range(6):
+        with pytest.raises(SimulationError, match="no fault of its design"):
+            asktell.run(opt, simulator)
+    assert statuses(opt) == ["pending"] * 4

@@ -98,7 +98,6 @@ def test_a_file_as_people_save_it_gives_the_same_results(study, content):
         ('{"id": 1, "mass": 1, "mass": 2}', "two values"),
         ('{"id": 1, "mass": ' + "[" * 10**5, "not valid JSON"),
         ('{"id": 1, "mas": 1, "stifness": 2}', "no column mass. Is it 'mas'"),
-        ("id,mass,stiffness,status\n1,0,0,odd\n", "the status 'odd' is unknown"),
         ("", "is empty"),
         (b"PK\x03\x04", "workbook"),
     ],

@@ -72,7 +72,7 @@ def test_an_old_study_is_migrated_only_by_a_write_that_succeeds(program, tmp_pat
     assert path.read_bytes() == before and list(tmp_path.iterdir()) == [path]
 
     study.extend(0)
-    assert sql(path, "PRAGMA user_version") == [(2,)]
+    assert sql(path, "PRAGMA user_version") == [(3,)]
     assert study.to_bytes() == onlooker.to_bytes() == Study.open(path).to_bytes() == snapshot
     assert sql(path, "SELECT asked_at FROM evaluations") == times
     assert sql(path, "SELECT json_type(extras, '$.residual') FROM evaluations")[0] == ("null",)

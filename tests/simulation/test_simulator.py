@@ -61,7 +61,6 @@ def test_a_value_is_text_and_is_never_filled_in_or_run(simulator):
     [
         ("{{ Web }}", "Did you mean 'web'"),
         ("{{ 2 * mass }}", "mass is not known before"),
-        ("{{ web:.1f }}", "give the variable a `step`"),
         ("{{ web }", "does not end"),
         ("{{ alloy:8.2f }}", "does not suit alloy"),
         ("{{ web:999999999f }}", "too wide"),

@@ -30,7 +30,7 @@ def test_a_checkpoint_describes_itself(data):
     head = list(msgpack.unpackb(data).items())[:4]
     assert dict(head) == {
         "format": "asktell-checkpoint",
-        "version": 2,
+        "version": 3,
         "writer": asktell.__version__,
         "algorithm": "ar-moea",
     }
@@ -45,9 +45,9 @@ def test_every_flipped_byte_and_every_cut_is_detected(data):
 
 
 def test_a_newer_file_is_refused_and_left_alone(data, tmp_path):
-    newer = msgpack.packb(msgpack.unpackb(data) | {"version": 3})
+    newer = msgpack.packb(msgpack.unpackb(data) | {"version": 4})
     (tmp_path / "run").write_bytes(newer)
-    with pytest.raises(FormatError, match=r"version 3, which is newer.*Upgrade"):
+    with pytest.raises(FormatError, match=r"version 4, which is newer.*Upgrade"):
         asktell.load(tmp_path / "run")
     assert (tmp_path / "run").read_bytes() == newer
 
@@ -103,7 +103,7 @@ def test_a_failed_save_leaves_the_old_file(data, tmp_path, monkeypatch):
     "file",
     [
         f"format-{version}/{file}"
-        for version in (1, 2)
+        for version in (1, 2, 3)
         for file in [*(f"{name}.msgpack" for name in NAMES), "study.sqlite"]
         if (version, file) != (1, "de.msgpack")
     ],
@@ -127,13 +127,24 @@ def test_files_of_each_format_open_whole_and_carry_on(file, tmp_path):
 
 
 @pytest.mark.parametrize("file", ["changed.msgpack", "changed.sqlite"])
-def test_a_changed_study_of_format_2_opens_whole_and_carries_on(file, tmp_path):
-    copy = shutil.copy(DATA / "format-2" / file, tmp_path)
+@pytest.mark.parametrize("version", ["format-2", "format-3"])
+def test_a_changed_study_opens_whole_and_carries_on(version, file, tmp_path):
+    copy = shutil.copy(DATA / version / file, tmp_path)
     run = Study.open(copy) if file.endswith("sqlite") else asktell.load(copy)
-    stored = json.loads((DATA / "format-2/changed.json").read_text())
+    stored = json.loads((DATA / version / "changed.json").read_text())
     assert repr(run.problem) == stored["problem"] and run.history.to_dicts() == stored["rows"]
     assert run.front().ids.tolist() == stored["front"]
     assert [[one.kind, one.id, one.summary] for one in run.changes] == stored["changes"]
     for candidate in run.pending:
         run.tell(candidate.id, bracket(candidate.params))
     assert finish(run, bracket).spent == 24
+
+
+@pytest.mark.parametrize("file", ["setups.msgpack", "setups.sqlite"])
+def test_the_set_up_of_each_row_is_stored(file, tmp_path, caplog):
+    copy = shutil.copy(DATA / "format-3" / file, tmp_path)
+    run = Study.open(copy) if file.endswith("sqlite") else asktell.load(copy)
+    assert [(row.reason or "")[:10] for row in run.history] == ["superseded"] * 2 + [""] * 4
+    assert len(run.front()) and "2 of them, up to id 4" in caplog.text
+    run.revise(run.problem, old_results="redo")
+    assert run.history.feasible.tolist() == [False] * 4 + [True] * 2

@@ -77,7 +77,7 @@ def test_a_kill_inside_a_transaction_leaves_no_lock_and_no_trace(path):
     before = Study.create(path, make("nsga2", budget=10**5)).to_bytes()
     code = (
         "import os, sys, asktell; study = asktell.Study.open(sys.argv[1])\n"
-        "with study.__engine__().transaction(write=True):\n"
+        "with study.state_machine.transaction(write=True):\n"
         "    study.ask(40_000); os.kill(os.getpid(), 9)"
     )
     assert subprocess.run([sys.executable, "-c", code, path]).returncode == -signal.SIGKILL
@@ -117,7 +117,7 @@ def test_the_work_of_an_ask_and_a_tell_does_not_grow_with_the_history(tmp_path):
 @pytest.mark.parametrize(
     ("message", "damage"),
     [
-        ("newer", lambda path: sql(path, "PRAGMA user_version = 3")),
+        ("newer", lambda path: sql(path, "PRAGMA user_version = 4")),
         ("not a study", lambda path: sql(path, "PRAGMA application_id = 0")),
         ("not a study", lambda path: path.write_bytes(b"")),
         ("not a study", lambda path: path.write_text("id,mass\n" * 500)),

@@ -9,9 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from asktell.execution.backends import perform, prepare_programs
+from asktell.execution.backends import perform
+from asktell.execution.interface import Activity, Outcome, Unanswered
 from asktell.execution.interrupts import Interrupts
-from asktell.execution.outcomes import Activity, Outcome, Unanswered
+from asktell.execution.setup_tracking import prepare_run
 from asktell.execution.slurm import commands
 from asktell.execution.slurm.commands import NoAnswer, Settings
 from asktell.execution.slurm.job import Job
@@ -45,7 +46,7 @@ class Slurm:
         return len(self._waiting) + len(self._paused) + len(self._ended)
 
     def prepare(self, run: Run) -> None:
-        prepare_programs(run, self._runner)
+        prepare_run(run, self._runner)
 
     def capacity(self, workers: int) -> int:
         return workers

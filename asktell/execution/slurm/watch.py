@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from asktell.errors import AskTellError, InputError, StorageError
-from asktell.execution.outcomes import Activity
+from asktell.execution.interface import Activity
 from asktell.execution.slurm import commands
 from asktell.execution.slurm.commands import Listing, NoAnswer, Settings
 from asktell.execution.slurm.job import Job

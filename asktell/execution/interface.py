@@ -1,20 +1,19 @@
-"""What a back end is given for one candidate, and what it gives back."""
+"""The interface between the run loop and its back ends."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, Self, TypeAlias
 
-from asktell.errors import InputError, brief
-from asktell.failures import Cause, Failure
-from asktell.ledger import answers
-from asktell.ledger.statuses import status_of
 from asktell.simulation.tickets import Answer, Ticket
 from asktell.storage.study import Run
 
 
 @dataclass(frozen=True)
 class Unanswered:
-    """No fault of the design, so its row stays pending. An `error` ends the run."""
+    """A simulation that gave no answer through no fault of its design. The row stays pending.
+
+    An `error` ends the run.
+    """
 
     error: BaseException | None = None
     is_illegal: bool = False
@@ -28,7 +27,7 @@ class Activity(int):
     """The number of simulations that are running, and what else is known of those that are out."""
 
     queued: dict[str, int]
-    """How many wait, for each reason."""
+    """The number of queued simulations, by the reason why they wait."""
     is_last: bool
     """Whether this run has nothing more to do for them."""
 
@@ -47,13 +46,13 @@ class Activity(int):
 
 
 class Backend(Protocol):
-    """Where simulations run. The loop knows no more of them than this."""
+    """A place where simulations run: this process, an executor, or a Slurm cluster."""
 
     def __len__(self) -> int:
         """The simulations that are started and not yet collected."""
 
     def prepare(self, run: Run) -> None:
-        """Raise InputError if this is no way to simulate for that run."""
+        """Get ready for a run. Raise InputError if this back end cannot serve it."""
 
     def capacity(self, workers: int) -> int:
         """How many to keep started now, where the user has asked for `workers`."""
@@ -72,35 +71,3 @@ class Backend(Protocol):
         """After `stop`: whether more may still be collected."""
 
     def close(self) -> None: ...
-
-
-def checked(results: Any, names: list[str]) -> Failure | dict[str, Any]:
-    """Results that `tell` will take."""
-    try:
-        results = keepable(results, names) if isinstance(results, Mapping) else results
-        status, reason = status_of(results) if isinstance(results, Mapping) else ("ok", None)
-        if status != "ok":
-            folder = results.get("folder")
-            return Failure(
-                reason or f"evaluate returned the status {status}",
-                Cause.REPORTED,
-                folder and str(folder),
-            )
-        values, _ = answers.read_dict(results, names)
-    except InputError as error:
-        return Failure(str(error), Cause.INVALID_VALUE, None, f"evaluate returned {brief(results)}")
-    return dict(results) | dict(zip(names, values, strict=True))
-
-
-def keepable(results: Mapping[Any, Any], names: list[str]) -> dict[str, Any]:
-    """With odd further results as text, so that nothing is lost."""
-    return {str(name): _keepable(name, value, names) for name, value in results.items()}
-
-
-def _keepable(name: Any, value: Any, names: list[str]) -> Any:
-    try:
-        if name not in names:
-            answers.pack_extras({str(name): value})
-    except InputError:
-        return brief(value)
-    return value

@@ -1,13 +1,16 @@
-"""Fitting designs and results from elsewhere into the ledger. Nothing here changes it."""
+"""Matching added designs with the rows that a run already has. Nothing here changes the ledger."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from asktell._arrays import Floats
 from asktell.errors import InputError
-from asktell.ledger import answers, consistency
-from asktell.ledger.rows import ADDED, FAILED, OK, PENDING, Ledger, Rows, lacking, live_keys
+from asktell.ledger.comparison import HOW_TO_CHANGE, contradiction
+from asktell.ledger.results import InvalidResult, as_list
+from asktell.ledger.rows import FAILED, OK, PENDING, Ledger, Rows, lacking, superseded
+from asktell.problem.criteria import Criteria
 from asktell.problem.schema import Schema
 from asktell.problem.space import Space
 
@@ -21,8 +24,9 @@ class Additions(NamedTuple):
 
 
 def read_designs(params: Any, space: Space) -> Floats:
+    """One dict of variables or several, as rows of `X`."""
     designs = []
-    for number, item in enumerate(answers.as_list(params), 1):
+    for number, item in enumerate(as_list(params), 1):
         try:
             designs.append(space.design(item))
         except InputError as error:
@@ -30,43 +34,25 @@ def read_designs(params: Any, space: Space) -> Floats:
     return np.array(designs, dtype=float).reshape(-1, len(space.names))
 
 
-def read_additions(params: Any, results: Any, schema: Schema) -> Rows:
-    """Rows for designs and their results, numbered from 1."""
-    given = Rows.blank(1, read_designs(params, schema.space), len(schema.criteria.names))
-    results = consistency.checked(given, results, None, schema, "design")
-    answers.fill_results(given, results, None, schema.criteria, "design")
-    given.origin[:] = ADDED
-    return given
-
-
-def unsimulated(X: Floats, space: Space, ledger: Ledger, queued: Floats | None = None) -> Floats:
-    """`X` without repeats, and without the designs that are simulated, pending or `queued`.
-
-    Without `queued` they are the user's, who may ask again for a design that lacks a result.
-    """
-    keys = space.near_keys(X)
-    known, first = live_keys(ledger, keys, whole=queued is None), {}
-    known.update(() if queued is None else space.near_keys(queued))
-    for row, key in enumerate(keys):
-        if key not in known and key not in first:
-            first[key] = row
-    return X[list(first.values())]
-
-
-def _answers(given: Rows, twin: Rows, names: list[str]) -> bool:
-    """Whether a row has what an earlier row of the same design awaits."""
+def _completes(given: Rows, twin: Rows, criteria: Criteria) -> bool:
+    """Whether `given` has the results that `twin`, an earlier row of its design, still lacks."""
     if twin.status[0] == PENDING or given.status[0] != OK:
         return bool(twin.status[0] == PENDING)
     return twin.status[0] == FAILED or (
-        lacking(twin)[0] and not answers.difference(twin, given, names)
+        lacking(twin)[0] and not contradiction(twin, given, criteria)
     )
 
 
 def plan_additions(
-    given: Rows, schema: Schema, ledger: Ledger, count: int, duplicates: bool
+    given: Rows,
+    schema: Schema,
+    ledger: Ledger,
+    count: int,
+    duplicates: bool,
+    label: Callable[[int], str],
 ) -> Additions:
-    """What `add` will store in a ledger of `count` rows."""
-    names, given = schema.criteria.names, given.copy()
+    """The rows that `add` will store in a ledger of `count` rows. `label` names a position."""
+    criteria, given = schema.criteria, given.copy()
     keys = schema.space.near_keys(given.X)
     stored = {} if duplicates else ledger.find(keys)
     placed: dict[int, int] = {}  # a design's key -> its best row in `given` so far
@@ -78,21 +64,23 @@ def plan_additions(
             twin = given[[placed[key]]]
         elif key in stored:
             twins = ledger.take(np.array(stored[key]))
+            twins = twins[~superseded(twins)]
             status, gaps = twins.status, lacking(twins)
             for kind in (status == FAILED, gaps, status == PENDING, (status == OK) & ~gaps):
                 twin = twins[kind][:1] if kind.any() else twin
         if given.status[row] == PENDING:
             if twin is None:
-                raise InputError(
-                    f"design {row + 1}: its status says that it has not ended. Leave it out, or "
-                    "`enqueue` it to have it simulated. Nothing was recorded."
+                raise InvalidResult(
+                    "its status says that it has not ended. Leave it out, or `enqueue` it to have "
+                    "it simulated.",
+                    row,
                 )
             given.ids[row] = twin.ids[0]
             continue
         if twin is None:
             new.append(row)
             given.ids[row] = count + len(new)
-        elif _answers(given[[row]], twin, names):
+        elif _completes(given[[row]], twin, criteria):
             earlier = placed.get(key, -1)
             if earlier in new:
                 new[new.index(earlier)] = row
@@ -101,13 +89,13 @@ def plan_additions(
             given.ids[row], given.origin[row] = twin.ids[0], twin.origin[0]
             given.X[row] = twin.X[0]
         else:
-            clash = answers.difference(twin, given[[row]], names)
+            clash = contradiction(twin, given[[row]], criteria)
             if clash and (given.status[row] == OK or key not in placed):
-                other = f"design {placed[key] + 1}" if key in placed else f"id {twin.ids[0]}"
-                raise InputError(
-                    f"design {row + 1}: it is the same as {other}, which has {clash}. Leave it "
-                    f"out. {answers.HOW_TO_CHANGE} For a noisy simulator, set duplicates to true. "
-                    "Nothing was recorded."
+                other = label(placed[key]) if key in placed else f"id {twin.ids[0]}"
+                raise InvalidResult(
+                    f"it is the same as {other}, which has {clash}. Leave it out. {HOW_TO_CHANGE} "
+                    "For a noisy simulator, set duplicates to true.",
+                    row,
                 )
             given.ids[row] = twin.ids[0]
             continue

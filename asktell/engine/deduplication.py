@@ -1,4 +1,4 @@
-"""Turning an algorithm's proposals into legal designs that nobody has simulated."""
+"""Turning an algorithm's proposals into legal designs that have not been simulated."""
 
 from collections.abc import Callable
 from typing import Protocol
@@ -9,13 +9,17 @@ from asktell._arrays import Floats, Ints, Rng
 from asktell.operators.variation import mutate
 from asktell.problem.schema import Schema
 
-_PROPOSALS, _MUTATIONS, _DRAWS = 2, 10, 30
-"""Tries at a new design: the dearest way first, and the one that strays farthest last."""
+_PROPOSALS = 2
+"""How often the algorithm is asked for a design in place of a repeat."""
+_MUTATIONS = 10
+"""How often a repeat is then mutated."""
+_DRAWS = 30
+"""How often a random design is then tried."""
 
 
 class Known(Protocol):
     def __call__(self, keys: list[int], *, cancelled: bool = True) -> set[int]:
-        """Those of the designs that are taken. `cancelled` says whether cancelled ones are."""
+        """The keys that are in use. `cancelled` says whether cancelled rows use theirs."""
 
 
 def new_designs(
@@ -32,7 +36,7 @@ def new_designs(
     missing = np.arange(len(ids))
     for attempt in range(_PROPOSALS + _MUTATIONS + _DRAWS):
         if attempt:
-            if attempt < _PROPOSALS and not region.rules:  # repairs make proposing dear
+            if attempt < _PROPOSALS and not region.rules:  # repairing a proposal is expensive
                 U = propose(ids[missing])
             elif attempt < _PROPOSALS + _MUTATIONS:
                 U = mutate(space.to_unit(X[missing]), space.genes, rng)

@@ -1,0 +1,67 @@
+"""The optional facts about a row, which most rows of a simple study do not have."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from asktell.errors import FormatError
+from asktell.failures import Cause
+from asktell.ledger.setups import Setup
+
+
+@dataclass(frozen=True)
+class Details:
+    """Only fields that differ from their defaults are stored, so a new one needs no migration."""
+
+    cause: Cause = Cause.REPORTED
+    """The kind of failure, if the row has failed."""
+    warnings: tuple[str, ...] = ()
+    """Doubts about its results, which are repeated wherever a design is chosen."""
+    setup: Setup | None = None
+    """The set-up of the simulator that made it. None for a row that was told or added."""
+    accepted: Setup | None = None
+    """A later set-up that the user has declared to give the same results."""
+    outdated: tuple[str, ...] = ()
+    """The labels of the parts in which the set-up has changed since."""
+    superseded: bool = False
+    """Whether the user has decided that it no longer counts, because of that change."""
+
+    def with_setups(self, change: Callable[[Setup], Setup]) -> "Details":
+        """A copy with `change` applied to its set-ups."""
+        setup, accepted = (one and change(one) for one in (self.setup, self.accepted))
+        return replace(self, setup=setup, accepted=accepted)
+
+
+NO_DETAILS = Details()
+
+
+def to_json(details: Details) -> str:
+    """The fields that are set. A set-up appears as its digest."""
+    fields = {name: v for name, v in vars(details).items() if v != getattr(NO_DETAILS, name)}
+    return json.dumps(fields, default=lambda setup: setup.digest)
+
+
+def from_json(text: Any, setups: Mapping[str, Setup]) -> Details:
+    """The inverse of `to_json`, given the set-ups by their digests."""
+    readers: dict[str, Callable[[Any], Any]] = {
+        "cause": Cause,
+        "warnings": _texts,
+        "setup": setups.__getitem__,
+        "accepted": setups.__getitem__,
+        "outdated": _texts,
+        "superseded": bool,
+    }
+    try:
+        return Details(**{name: readers[name](v) for name, v in json.loads(text).items()})
+    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+        raise FormatError("the details of a row are not valid") from None
+
+
+def setups_of(details: Iterable[Details]) -> dict[str, Setup]:
+    """The set-ups that these rows refer to, by their digests."""
+    return {s.digest: s for one in details for s in (one.setup, one.accepted) if s is not None}
+
+
+def _texts(plain: Any) -> tuple[str, ...]:
+    return tuple(map(str, plain))
