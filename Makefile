@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 TORCH ?= torch==2.13.0
 STUDY = demo/injector.toml
 
-.PHONY: demo test slurm frameworks lint docs
+.PHONY: demo test released slurm frameworks lint docs
 
 # A rocket injector, optimized by way of a separate program, with a stop and a resume.
 demo: $(VENV)/.plot
@@ -19,6 +19,10 @@ demo: $(VENV)/.plot
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --dist worksteal
+
+# The tests of each released commit, against this code.
+released: $(VENV)/.test
+	$(BIN)/python tests/released/old_tests.py -- -n auto --dist worksteal
 
 # Starts a Slurm of its own, which needs root.
 slurm: $(VENV)/.test
