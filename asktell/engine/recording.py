@@ -125,6 +125,9 @@ def _answer(
     engine: Engine, old: Rows, new: Rows, source: Source, label: Callable[[int], str] | None
 ) -> None:
     """Store the results that differ from those already recorded, in id order."""
+    if not old.status.any() and new.status.all() and (new.ids[1:] > new.ids[:-1]).all():
+        engine.update(old, new)  # the usual case: first answers, in order
+        return
     ended = np.flatnonzero(new.status != PENDING)
     ids, first = np.unique(new.ids[ended], return_index=True)
     changed: Ints = ended[first]
