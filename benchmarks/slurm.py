@@ -10,7 +10,7 @@ from published import write_rows
 
 import asktell
 from asktell.execution.slurm.commands import Settings
-from asktell.execution.slurm.watch import Watch
+from asktell.execution.slurm.monitor import JobMonitor
 from asktell.simulation.attempt import earlier_attempts
 
 JOBS, TABLE = 1_000, {"options": ["--hold"]}
@@ -25,7 +25,7 @@ def main():
             start = time.perf_counter()
             asktell.run(study, simulator, workers=JOBS, slurm=TABLE, once=True)
             seconds[measure] = time.perf_counter() - start
-        watch = Watch(Settings.of(TABLE), lambda: False, once=True)
+        watch = JobMonitor(Settings.of(TABLE), lambda: False, once=True)
         for id_ in study.pending.ids:
             watch.follow(earlier_attempts(simulator.folder, id_)[-1])
         start = time.perf_counter()

@@ -32,9 +32,9 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
     A deep copy, which Xopt makes, has the same optimizer.
 
     Args:
-        vocs: What is to be optimized.
+        vocs: The variables, objectives and constraints.
         optimizer: An algorithm's name, or an optimizer or study of `problem_of(vocs)`. Its
-            problem may add what a VOCS cannot say, such as steps, formulas and further rules.
+            problem may add features that a VOCS lacks, such as steps, formulas and further rules.
         **settings: With a name: `budget`, which is required, and that algorithm's keywords.
 
     Raises:
@@ -54,8 +54,8 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
             raise InputError(f"the VOCS differs from the optimizer's problem: {'; '.join(changes)}")
         self.optimizer = optimizer
         self._unanswered = list(optimizer.pending)
-        self._is_starved = False
-        """Whether `generate` had nothing to give, and no result has come since."""
+        self._ran_out = False
+        """Whether `generate` last returned no points, and no result has arrived since."""
 
     def _validate_vocs(self, vocs: Any) -> None:
         problem_of(vocs)
@@ -70,7 +70,7 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         return self._hand_out(again, new)
 
     def ingest(self, results: list[dict[str, Any]]) -> None:
-        """Take evaluated points. One without an `_id` of this run goes by its variables.
+        """Record evaluated points. One without an `_id` of this run is matched by its variables.
 
         A point among the `results` that has no values, or NaN, is a failure. One that is known
         already is ignored.
@@ -82,18 +82,18 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
             self.optimizer.tell(ids, [point.results for point in ours])
         if others := [point for point in points if not point.id]:
             self.optimizer.add([one.params for one in others], [one.results for one in others])
-        self._is_starved &= not len(results)
+        self._ran_out &= not len(results)
 
     def generate(self, n_candidates: int) -> list[dict[str, Any]]:
         """Up to `n_candidates` points, for AsynchronousXopt.
 
-        An error at the end of the budget would cost it the simulations that are still running.
+        Unlike `suggest` it may return fewer, as an error would discard the running simulations.
         """
         again, new = self._ask(n_candidates)
-        is_starved = n_candidates > 0 and not (again or new)
-        if is_starved and (self._is_starved or not self.optimizer.pending):
+        ran_out = n_candidates > 0 and not (again or new)
+        if ran_out and (self._ran_out or not self.optimizer.pending):
             raise _too_few(n_candidates, 0)
-        self._is_starved = is_starved
+        self._ran_out = ran_out
         return self._hand_out(again, new)
 
     def add_data(self, new_data: Any) -> None:
@@ -103,15 +103,15 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name == "data":  # Xopt's remove_data and reset_data
-            message = "asktell keeps every result. generator.optimizer.reject(ids) sets some aside."
+            message = "asktell keeps every result. generator.optimizer.reject(ids) excludes some."
             warnings.warn(message, stacklevel=3)
         super().__setattr__(name, value)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         """A new Xopt has nothing running, so it gets the pending points again."""
-        twin = copy.copy(self)
-        twin.__dict__.update(_unanswered=list(self.optimizer.pending), _is_starved=False)
-        return twin
+        duplicate = copy.copy(self)
+        duplicate.__dict__.update(_unanswered=list(self.optimizer.pending), _ran_out=False)
+        return duplicate
 
     def _ask(self, count: int | None) -> tuple[list[Candidate], list[Candidate]]:
         """Candidates that were pending at the start, and new ones."""
@@ -170,7 +170,7 @@ def _limit(constraint: Any) -> str | None:
 
 
 def _contradictions(problem: Problem, vocs: Any) -> list[str]:
-    """How a problem differs from a VOCS, in what a VOCS can say."""
+    """The differences between a problem and a VOCS, ignoring features that a VOCS lacks."""
     stated = problem_of(vocs)
     variables = {
         name: stated.variables[name] if _narrows(one, stated.variables.get(name)) else one
@@ -189,7 +189,7 @@ def _contradictions(problem: Problem, vocs: Any) -> list[str]:
 
 
 def _narrows(ours: Variable, stated: Variable | None) -> bool:
-    """Whether it is the stated variable, but for steps, order, a log scale or a condition."""
+    """Whether `ours` equals `stated`, apart from steps, order, a log scale or a condition."""
     if isinstance(ours, Choice):
         return isinstance(stated, Choice) and set(ours.choices) == set(stated.choices)
     if isinstance(stated, Choice) or stated is None:

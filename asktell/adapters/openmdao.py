@@ -31,16 +31,17 @@ _OPTIONS: dict[str, tuple[Any, Any, str]] = {
     "population": (None, None, "The size of its population."),
     "seed": (None, None, "The seed. None draws one."),
     "settings": (None, dict, "The algorithm's further keywords."),
-    "study": (None, _PATH, "A study file. If it exists, the run carries on from it."),
+    "study": (None, _PATH, "A study file. If it exists, the run resumes from it."),
     "weights": (None, dict, "A weight for each objective, for the pick. None is the knee."),
     "equality_tolerance": (1e-3, None, "By how much a scaled value may miss `equals`."),
     "max_failures": (8, None, "Stop if so many runs fail before any succeeds."),
     "retry_failed": (False, bool, "Begin with the study's failed designs."),
 }
+"""The driver's options: the default, the allowed types and the description of each."""
 
 
-class _Fault(BaseException):
-    """Carries an error past the run loop, which charges every Exception to the design."""
+class _ModelError(BaseException):
+    """Wraps an error to pass it through the run loop, which records any Exception as a failure."""
 
     def __init__(self, error: Exception) -> None:
         self.error = error
@@ -50,8 +51,8 @@ class AskTellDriver(Driver):  # type: ignore[misc]
     """Optimizes a model with one or more objectives, and leaves it at the picked design.
 
     `AnalysisError` or NaN makes a design a failure. Any other error ends the run, and leaves its
-    design pending. Afterwards `optimizer` is the optimizer or study, and `problem` what the model
-    states. Each keyword is also one of `options`.
+    design pending. Afterwards `optimizer` is the optimizer or study, and `problem` the problem
+    derived from the model. Each keyword is also one of `options`.
 
     Args:
         budget: The number of runs of the model. One more puts the model at the pick.
@@ -59,7 +60,7 @@ class AskTellDriver(Driver):  # type: ignore[misc]
         population: The size of its population.
         seed: The seed. None draws one.
         settings: A dict of the algorithm's further keywords.
-        study: A study file. If it exists, the run carries on from it, with its algorithm.
+        study: A study file. If it exists, the run resumes from it, with its algorithm.
         weights: A weight for each objective's name, as for `asktell.pick`. None is the knee.
         equality_tolerance: By how much a scaled value may miss `equals`, by default 0.001.
         max_failures: As for `asktell.run`.
@@ -96,7 +97,7 @@ class AskTellDriver(Driver):  # type: ignore[misc]
         return metadata | {"success": int(not self._failure), "msg": self._failure}
 
     def run(self) -> bool:
-        """What `run_driver` calls. As OpenMDAO has it, True says that no design was feasible."""
+        """Run the optimization. Returns True, OpenMDAO's failure flag, if no design is feasible."""
         self.result.reset()
         self._check_for_missing_objective()
         if self._problem().comm.size > 1:
@@ -106,7 +107,7 @@ class AskTellDriver(Driver):  # type: ignore[misc]
         model = Model(self._problem().model, self._designvars, self._objs, self._cons, tolerance)
         self.problem, goals = model.problem, model.problem.objectives
         for name in (options["weights"] or {}).keys() - goals.keys():
-            raise InputError(f"weights: {brief(name)} is no objective. {suggest(name, goals)}")
+            raise InputError(f"weights: {brief(name)} is not an objective. {suggest(name, goals)}")
         self.optimizer = optimizer = self._start(model.problem)
 
         def evaluate(params: dict[str, Any]) -> dict[str, float]:
@@ -115,21 +116,21 @@ class AskTellDriver(Driver):  # type: ignore[misc]
             except AnalysisError:
                 raise
             except Exception as error:
-                raise _Fault(error) from None
+                raise _ModelError(error) from None
 
         try:
             loop = {name: options[name] for name in ("max_failures", "retry_failed")}
             run(optimizer, evaluate, **loop)
             history, nearest = optimizer.history, optimizer.least_violating(1)
-        except _Fault as fault:
+        except _ModelError as fault:
             raise fault.error from fault.error.__cause__
         finally:
             if isinstance(optimizer, Study):
                 optimizer.close()
         if history.feasible.any():
-            self._leave_at(model, pick(history, weights=options["weights"]))
+            self._set_model_to(model, pick(history, weights=options["weights"]))
         elif len(nearest):
-            self._leave_at(model, nearest[0])
+            self._set_model_to(model, nearest[0])
         return not history.feasible.any()
 
     def _start(self, problem: Problem) -> Run:
@@ -142,7 +143,7 @@ class AskTellDriver(Driver):  # type: ignore[misc]
         if not (path := as_path(options["study"])).exists():
             return Study.create(path, fresh)
         with Study.open(path) as study:
-            # The model's values are the baseline only once. A run leaves others there.
+            # The baseline is ignored: it is the model's initial values, which a run changes.
             old, new = (replace(one, baseline={}) for one in (study.problem, problem))
             if changes := differences(old, new):
                 raise InputError(
@@ -176,12 +177,12 @@ class AskTellDriver(Driver):  # type: ignore[misc]
                 if bad := [name for name, value in results.items() if not math.isfinite(value)]:
                     self._failure = f"{bad[0]} is {results[bad[0]]}"
         finally:
-            if self._failure:  # solvers start from the outputs, so one NaN would spoil all to come
+            if self._failure:  # solvers start from the outputs, so a NaN would affect later runs
                 outputs.set_val(before)
         self._solved = None if self._failure else params
         return results
 
-    def _leave_at(self, model: Model, row: Row) -> None:
+    def _set_model_to(self, model: Model, row: Row) -> None:
         if self._solved == row.params:
             return
         for name, value in self._solve(model, row.params).items():

@@ -56,10 +56,10 @@ def status(file: Source, json: Json = False) -> None:
         ],
     }
     if isinstance(run, Study) and facts["pending"]:
-        from asktell.execution.slurm.backend import look_at_jobs
+        from asktell.execution.slurm.backend import job_counts
 
         folder = Path(run.path).resolve().with_name("runs")
-        facts |= {"jobs": jobs} if (jobs := look_at_jobs(folder, run.pending.ids)) else {}
+        facts |= {"jobs": jobs} if (jobs := job_counts(folder, run.pending.ids)) else {}
     if json:
         print_json(facts)
     else:

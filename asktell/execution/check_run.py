@@ -80,7 +80,7 @@ class Trial:
         if self._slurm:
             for attempt in runner.earlier_attempts(TRIAL)[-1:]:  # that of a check that was killed
                 is_same = attempt.job().get("identity") == runner.identity(params)
-                if is_same and Job(attempt).is_open and not attempt.was_asked_to_stop:
+                if is_same and Job(attempt).is_active and not attempt.was_asked_to_stop:
                     run_as_job(attempt, self._slurm)
                     return attempt
         else:

@@ -1,4 +1,4 @@
-"""Dask clusters, whose workers come and go."""
+"""Running simulations on a Dask cluster, whose number of workers may change."""
 
 import contextlib
 import logging
@@ -13,17 +13,17 @@ from typing import Any
 
 from asktell.errors import InputError, missing_extra
 
-_FRESH = 2.0
-"""Seconds for which a count of the workers' threads is used."""
+_CACHE_TIME = 2.0
+"""Seconds for which the number of worker threads is cached."""
 
 
 class Cluster(futures.Executor):
-    """An executor that knows its size."""
+    """An executor for a Dask client that also reports the number of worker threads."""
 
     def __init__(self, client: Any, *, sets_workers: bool) -> None:
         self._client, self._executor = client, client.get_executor(pure=False)
         self.sets_workers = sets_workers
-        """Whether as many simulations are to run as it has threads."""
+        """Whether the number of simultaneous simulations follows the number of threads."""
         self._threads, self._counted = -1, -math.inf
 
     def submit(self, call: Callable[..., Any], /, *args: Any, **more: Any) -> futures.Future[Any]:
@@ -31,8 +31,8 @@ class Cluster(futures.Executor):
         return future
 
     def threads(self) -> int:
-        if time.monotonic() > self._counted + _FRESH:
-            with contextlib.suppress(Exception):  # a lost scheduler shows in the futures
+        if time.monotonic() > self._counted + _CACHE_TIME:
+            with contextlib.suppress(Exception):  # the futures report a lost scheduler
                 before, self._threads = self._threads, sum(self._client.nthreads().values())
                 if before and not self._threads:
                     logging.getLogger("asktell").warning("Waiting for Dask workers: it has none.")
@@ -55,7 +55,7 @@ def connect(address: str, *, sets_workers: bool) -> Iterator[Cluster]:
 
 
 def solver_environment() -> dict[str, str] | None:
-    """On a Dask worker, the environment without what its nanny has set, such as one thread."""
+    """The environment without the thread limits that Dask's nanny adds. None outside a worker."""
     if "distributed" not in sys.modules:
         return None
     try:
@@ -64,11 +64,11 @@ def solver_environment() -> dict[str, str] | None:
     except ValueError:
         return None
     added = sys.modules["dask"].config.get("distributed.nanny.pre-spawn-environ", {})
-    own: list[bytes] = []
-    with contextlib.suppress(OSError):  # what the nanny itself was started with is the user's
-        own = Path(f"/proc/{os.getppid()}/environ").read_bytes().split(b"\0")
+    inherited: list[bytes] = []
+    with contextlib.suppress(OSError):  # variables that the nanny inherited are the user's
+        inherited = Path(f"/proc/{os.getppid()}/environ").read_bytes().split(b"\0")
     return {
         name: value
         for name, value in os.environ.items()
-        if str(added.get(name)) != value or os.fsencode(f"{name}={value}") in own
+        if str(added.get(name)) != value or os.fsencode(f"{name}={value}") in inherited
     }

@@ -1,4 +1,4 @@
-"""Every call that differs between POSIX and Windows."""
+"""File locks and process control: the calls that differ between POSIX and Windows."""
 
 import contextlib
 import errno
@@ -12,8 +12,11 @@ from collections.abc import Sequence
 from typing import IO, Any
 
 _HELD = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
+"""The errors that mean that another process holds a lock."""
 _LOCKS: "weakref.WeakSet[IO[bytes]]" = weakref.WeakSet()
+"""The files that this process has locked."""
 STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+"""The signals that ask a process to stop."""
 
 if sys.platform == "win32":
     import msvcrt
@@ -64,8 +67,8 @@ else:
 
     def end_tree(process: "subprocess.Popen[bytes]", grace: float) -> None:
         """End `process`, its group, and every other descendant of the calling process."""
-        for number, patience in ((signal.SIGTERM, grace), (signal.SIGKILL, 5.0)):
-            deadline = time.monotonic() + patience
+        for number, timeout in ((signal.SIGTERM, grace), (signal.SIGKILL, 5.0)):
+            deadline = time.monotonic() + timeout
             signalled: set[int] = set()
             with contextlib.suppress(OSError):
                 os.killpg(process.pid, number)
@@ -123,7 +126,7 @@ def try_lock(path: str | os.PathLike[str]) -> IO[bytes] | None:
 
 
 def is_locked(path: str | os.PathLike[str]) -> bool:
-    """Whether somebody holds the lock that `try_lock` gives."""
+    """Whether any process holds the lock that `try_lock` takes."""
     if lock := try_lock(path):
         lock.close()
     return lock is None
@@ -135,7 +138,7 @@ def start_apart(command: Sequence[str], **options: Any) -> "subprocess.Popen[byt
 
 
 def lock_holders(path: str | os.PathLike[str]) -> list[str]:
-    """The other processes that have locks on a file, where the system tells."""
+    """Describe the other processes that hold locks on a file. Empty except on Linux."""
     holders = []
     with contextlib.suppress(OSError, ValueError), open("/proc/locks") as locks:
         inode = f":{os.stat(path).st_ino}"
@@ -147,7 +150,7 @@ def lock_holders(path: str | os.PathLike[str]) -> list[str]:
 
 
 def boot_id() -> str | None:
-    """What changes when the machine restarts, where the system tells."""
+    """An identifier that changes at every reboot. None except on Linux."""
     try:
         with open("/proc/sys/kernel/random/boot_id") as stream:
             return stream.read().strip()

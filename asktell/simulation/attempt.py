@@ -20,17 +20,18 @@ from asktell.simulation.scanning import STDERR, STDOUT, Source, tail
 from asktell.simulation.supervisor import EXIT, JOB, LOCK, POLL, STOP
 
 Record: TypeAlias = dict[str, Any]
-"""How an attempt ended: its `steps`, each with its `code` and its stretch of the logs, and perhaps
-an `error`; the least `free` space meanwhile; the `seconds` that it took, and when it `ended`."""
+"""How an attempt ended. `steps` has each step's exit `code` and byte ranges in the logs. The other
+keys are `error` (optional), the minimum `free` disk space, `seconds`, and the time it `ended`."""
 
-OFFER = ".slurm.offer"
-"""While it is there, the attempt's job has not begun. Removing it keeps the job from beginning."""
+START_TOKEN = ".slurm.offer"
+"""A file that exists until the attempt's Slurm job starts. Removing it prevents the start."""
 _PRUNED = ".pruned"
+"""Marks a folder from which `keep` has removed files."""
 _START = (
     "import sys; sys.path.append(sys.argv[1]); import asktell.simulation.supervisor as s; s.main()"
 )
 SUPERVISOR = [sys.executable, "-I", "-S", "-c", _START, str(Path(__file__).parents[2])]
-"""The command, which is run in the attempt's folder."""
+"""The command that starts the supervisor. It is run in the attempt's folder."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Attempt:
     folder: Path
 
     def claim(self) -> bool:
-        """Make the folder. False if it is there already."""
+        """Create the folder. Returns False if it exists already."""
         try:
             self.folder.mkdir(parents=True)
         except FileExistsError:
@@ -46,6 +47,7 @@ class Attempt:
         return True
 
     def set_job(self, job: dict[str, Any]) -> None:
+        """Write the supervisor's input, and preallocate the file for its record."""
         (self.folder / EXIT).write_bytes(b" " * (2_048 + 128 * len(job["steps"])))
         (self.folder / JOB).write_text(json.dumps(job), encoding="utf-8")
 
@@ -53,13 +55,13 @@ class Attempt:
         return self.load(JOB) or {}
 
     def record(self) -> Record | None:
-        """None if it is running, was stopped, or its supervisor died."""
+        """How the attempt ended. None if it is running, was stopped, or its supervisor died."""
         record = self.load(EXIT)
         if record is None or "stopped" in record:
             return None
         if "boot" in record and (record["boot"] or 0) != system.boot_id():
             return None
-        if not isinstance(record.get("steps"), list):  # as the first release wrote it
+        if not isinstance(record.get("steps"), list):  # format 1 has a single exit code
             record["steps"] = [{"code": record["code"]} if "code" in record else {}]
         return record
 
@@ -72,7 +74,7 @@ class Attempt:
         write_atomically(self.folder / EXIT, json.dumps({"ended": time.time()} | record).encode())
 
     def run(self, stop: Path | None, env: Mapping[str, str] | None = None) -> Record | None:
-        """Run the job here. It ends early if the file `stop` appears."""
+        """Run the attempt on this machine. It is stopped early if the file `stop` appears."""
         quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         process = system.start_apart(SUPERVISOR, cwd=self.folder, env=env, **quiet)
         waiter = threading.Thread(target=process.wait, daemon=True)
@@ -80,7 +82,7 @@ class Attempt:
             waiter.start()
             while waiter.is_alive():
                 waiter.join(POLL)
-                self._relay(stop)
+                self._forward_stop(stop)
         except BaseException:
             self.ask_to_stop()
             process.wait()
@@ -88,15 +90,15 @@ class Attempt:
         return self.record()
 
     def collect(self, stop: Path | None) -> Record | None:
-        """As `run`, for an attempt that another process started and that may still be running."""
+        """Wait for an attempt that another process started, and return its record."""
         self.withdraw()
         while not self.is_over():
-            self._relay(stop)
+            self._forward_stop(stop)
             time.sleep(POLL)
         return self.record()
 
     def stop(self) -> None:
-        """End it if it is running, and wait a while for that."""
+        """Stop the attempt if it is running, and wait up to 10 s for it to end."""
         self.withdraw()
         deadline = time.monotonic() + 10
         while not self.is_over() and time.monotonic() < deadline:
@@ -104,12 +106,12 @@ class Attempt:
             time.sleep(POLL)
 
     def last_words(self) -> str:
-        """The end of what the simulator printed, its errors if it printed any."""
+        """The last lines of standard error, or of standard output if there were no errors."""
         texts = (tail(Source(self.folder, name), 2_000).strip() for name in (STDERR, STDOUT))
         return "\n".join(next(filter(None, texts), "").splitlines()[-15:])
 
     def size(self) -> int:
-        """The bytes in its folder, without what is linked."""
+        """The size of the folder in bytes, without following links."""
         files = (Path(root, name) for root, _, names in os.walk(self.folder) for name in names)
         return sum(file.lstat().st_size for file in files)
 
@@ -118,7 +120,7 @@ class Attempt:
         return (self.folder / _PRUNED).exists()
 
     def spare_files(self, keep: Sequence[str], needed: Collection[str]) -> list[Path]:
-        """All but the `needed` files and those that match a pattern, each folder after its own."""
+        """The paths that are not `needed` and match no pattern. A folder follows its contents."""
         spare = []
         for root, folders, names in os.walk(self.folder, topdown=False):
             for path in (Path(root, name) for name in [*names, *folders]):
@@ -132,7 +134,7 @@ class Attempt:
         with contextlib.suppress(OSError):
             (self.folder / _PRUNED).touch()
         for path in spare:
-            with contextlib.suppress(OSError):  # a folder that still holds something stays
+            with contextlib.suppress(OSError):  # a folder that is not empty stays
                 (path.rmdir if path.is_dir() and not path.is_symlink() else path.unlink)()
 
     def load(self, name: str) -> dict[str, Any] | None:
@@ -146,7 +148,7 @@ class Attempt:
     def is_over(self) -> bool:
         return not system.is_locked(self.folder / LOCK)
 
-    def _relay(self, stop: Path | None) -> None:
+    def _forward_stop(self, stop: Path | None) -> None:
         if stop is not None and stop.exists():
             self.ask_to_stop()
 
@@ -154,16 +156,16 @@ class Attempt:
         with contextlib.suppress(OSError):
             (self.folder / STOP).touch()
         with contextlib.suppress(OSError):
-            (self.folder / OFFER).unlink()
+            (self.folder / START_TOKEN).unlink()
 
     @property
     def was_asked_to_stop(self) -> bool:
         return (self.folder / STOP).exists()
 
     def withdraw(self) -> bool:
-        """Keep a queued job from beginning. False if it has begun, or there is none."""
+        """Prevent a queued job from starting. False if it has started, or there is no job."""
         try:
-            (self.folder / OFFER).unlink()
+            (self.folder / START_TOKEN).unlink()
         except OSError:
             return False
         self.ask_to_stop()
@@ -171,7 +173,7 @@ class Attempt:
 
 
 def attempts(folder: Path, name: int | str) -> Iterator[Attempt]:
-    """Those at one id, made or not."""
+    """The endless sequence of possible attempts for a row, whether or not their folders exist."""
     return (Attempt(folder / f"{name:0>6}-{number}") for number in itertools.count(1))
 
 

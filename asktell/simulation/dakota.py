@@ -16,10 +16,14 @@ from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice, Integer, Variable
 from asktell.simulation.outputs import number
 
-PARAMETERS, RESULTS = "params.in", "results.out"
+PARAMETERS = "params.in"
+"""The file that a driver reads."""
+RESULTS = "results.out"
+"""The file that a driver writes."""
 OK_CODES = range(126)
-"""Dakota goes by the results file, not by how a driver exits. Higher codes mean it never ran."""
+"""Dakota ignores a driver's exit code. Higher codes mean that it did not start, or was killed."""
 _RESPONSE = re.compile(r"(obj|response)_fn|nln_(in)?eq_con|least_sq_term")
+"""Dakota's default labels of responses."""
 
 
 def check_problem(problem: Problem) -> None:
@@ -29,7 +33,7 @@ def check_problem(problem: Problem) -> None:
             raise InputError(f"Dakota's files cannot hold {word!r}: it must be one word.")
 
 
-def _place(variable: Variable) -> int:
+def _type_rank(variable: Variable) -> int:
     """Continuous variables, integer ranges, then sets of integers, of strings and of reals."""
     if not isinstance(variable, Choice):
         return int(isinstance(variable, Integer))
@@ -38,7 +42,7 @@ def _place(variable: Variable) -> int:
 
 
 def responses(problem: Problem, *, rules: bool = False) -> list[str]:
-    """Objectives, inequality constraints, equality constraints, then what formulas use."""
+    """Response names in order: objectives, inequalities, equalities, inputs of formulas."""
 
     def place(name: str) -> int:
         limit = "" if name in problem.objectives else problem.constraints.get(name)
@@ -56,7 +60,7 @@ def prepare(
     steps: list[dict[str, Any]],
     base: Path,
 ) -> None:
-    """Write the parameters file, and give the steps what Dakota gives a driver."""
+    """Write the parameters file, and give the steps a driver's arguments and environment."""
     (folder / PARAMETERS).write_text(parameters_file(problem, params, evaluation), encoding="utf-8")
     for step in steps:
         step["command"] += [PARAMETERS, RESULTS]
@@ -65,12 +69,15 @@ def prepare(
 
 
 def parameters_file(problem: Problem, params: Mapping[str, Any], evaluation: int) -> str:
-    names = sorted(problem.variables, key=lambda name: _place(problem.variables[name]))
-    continuous = [name for name in names if not _place(problem.variables[name])]
+    names = sorted(problem.variables, key=lambda name: _type_rank(problem.variables[name]))
+    continuous = [name for name in names if not _type_rank(problem.variables[name])]
     functions = responses(problem)
     lines: list[tuple[Any, str]] = [
         (len(names), "variables"),
-        *((float(params[n]) if _place(problem.variables[n]) == 4 else params[n], n) for n in names),
+        *(
+            (float(params[n]) if _type_rank(problem.variables[n]) == 4 else params[n], n)
+            for n in names
+        ),
         (len(functions), "functions"),
         *((1, f"ASV_{i}:{name}") for i, name in enumerate(functions, 1)),
         (len(continuous), "derivative_variables"),
@@ -86,7 +93,7 @@ def parameters_file(problem: Problem, params: Mapping[str, Any], evaluation: int
 
 
 def parse_results(text: str, problem: Problem) -> dict[str, Any]:
-    """Values go by position, unless their labels are the results' names."""
+    """Read a results file: by label if the labels are the results' names, else by position."""
     names = responses(problem)
     if text.lstrip()[:4].lower() == "fail":
         raise SimulationError(f"{RESULTS} reports a failure")
@@ -94,18 +101,20 @@ def parse_results(text: str, problem: Problem) -> dict[str, Any]:
     if len(values) == len(responses(problem, rules=True)) and not set(labels) >= set(names):
         names = responses(problem, rules=True)
     known = {name.casefold(): name for name in names} | {name: name for name in names}
-    meant = [known.get(label) or known.get(label.casefold()) for label in labels]
-    further = range(len(names), len(values))
-    # What follows the results is metadata, if its label says that it is no response.
-    is_metadata = all(labels[i] and not _RESPONSE.match(labels[i]) for i in further)
-    if sorted(filter(None, meant)) == sorted(names):
+    matched = [known.get(label) or known.get(label.casefold()) for label in labels]
+    extra = range(len(names), len(values))
+    # Extra values are metadata if they have labels that are not those of responses.
+    is_metadata = all(labels[i] and not _RESPONSE.match(labels[i]) for i in extra)
+    if sorted(filter(None, matched)) == sorted(names):
         return {
-            name or label: v for name, label, v in zip(meant, labels, values, strict=True) if label
+            name or label: v
+            for name, label, v in zip(matched, labels, values, strict=True)
+            if label
         }
     if len(values) < len(names) or not is_metadata:
         raise SimulationError(f"{RESULTS} has {len(values)} values, not {len(names)}")
-    if any(name not in (None, wanted) for name, wanted in zip_longest(meant, names)):
-        raise SimulationError(f"the labels in {RESULTS} go against the order {', '.join(names)}")
+    if any(name not in (None, wanted) for name, wanted in zip_longest(matched, names)):
+        raise SimulationError(f"the labels in {RESULTS} contradict the order {', '.join(names)}")
     return dict(zip([*names, *labels[len(names) :]], values, strict=True))
 
 

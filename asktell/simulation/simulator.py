@@ -1,4 +1,4 @@
-"""An external program as the `evaluate` of `asktell.run`."""
+"""`Simulator`, which runs an external program as the `evaluate` function of `asktell.run`."""
 
 import contextlib
 import logging
@@ -22,6 +22,7 @@ from asktell.simulation.tickets import Ticket
 
 Checks: TypeAlias = Mapping[str, str] | Sequence[Mapping[str, str]]
 _SUBMITTERS = ("sbatch", "qsub", "bsub")
+"""Commands that submit a job to a queue instead of running it."""
 
 
 class Simulator:
@@ -30,25 +31,25 @@ class Simulator:
     The keywords are those of a TOML file's [simulator] table, which docs/simulators.md explains.
 
     Args:
-        problem: What is simulated.
+        problem: The problem, which names the variables and results.
         command: The program and its arguments, if there is one step.
-        folder: Where the attempts' folders go.
-        base: What the other paths are relative to.
+        folder: The folder in which each attempt gets a subfolder.
+        base: The folder that the other paths are relative to.
         templates: For each name in an attempt's folder, the template to fill in for it.
         files: Files or folders to copy in. They may have wildcards.
-        links: Likewise, but linked.
-        steps: In place of `command`, dicts with `command` and any of the next six.
+        links: Like `files`, but linked instead of copied.
+        steps: Instead of `command`: dicts with `command` and any of the next six keywords.
         stdin: The file that the command reads as its standard input.
         env: Environment variables to set.
         ok_codes: The exit codes that mean success. None is 0, and with Dakota's protocol any.
         fail_if: A dict of `regex`, `reason` and `file`, or several. A match is a failure.
-        require: Likewise, but no match is a failure.
-        wait_if: Likewise, but a match means: wait, and try the design again.
+        require: Like `fail_if`, but the absence of a match is a failure.
+        wait_if: Like `fail_if`, but after a match the design is tried again later.
         outputs: Where to read results. All others come from results.json.
-        keep: Patterns of the files that stay after a success. None is all.
+        keep: Patterns of the files to keep after a success. None keeps all.
         timeout: Seconds for all steps together, after which their processes are ended.
-        retries: Further attempts after a failure.
-        retry_wait: Seconds before the first of them, doubling for each next one.
+        retries: The number of further attempts after a failure.
+        retry_wait: Seconds before the first retry. The wait doubles for each further one.
         protocol: "json" or "dakota".
 
     Raises:
@@ -108,18 +109,18 @@ class Simulator:
             Scope(problem),
         )
         inputs = Inputs(scope, Path(base), self.folder, templates or {}, files, links, reader.files)
-        reader.steps = made = []
+        reader.steps = parsed = []
         for number, table in enumerate(steps, 1):
-            usual = dakota.OK_CODES if is_dakota and number == len(steps) else [0]
-            shared = {"env": env, "ok_codes": usual if ok_codes is None else ok_codes}
+            default_codes = dakota.OK_CODES if is_dakota and number == len(steps) else [0]
+            shared = {"env": env, "ok_codes": default_codes if ok_codes is None else ok_codes}
             with checks.located(f"step {number}:") if len(steps) > 1 else contextlib.nullcontext():
-                made.append(Step(table, inputs, scope, shared, first=number == 1))
-            if made[-1].name in _SUBMITTERS:
+                parsed.append(Step(table, inputs, scope, shared, first=number == 1))
+            if parsed[-1].name in _SUBMITTERS:
                 logging.getLogger("asktell").warning(
                     "With %s as a command, jobs outlive a stop and are submitted twice, and time "
                     "in the queue counts against timeout. Use the [slurm] table, or for another "
                     "queue `run --dask`.",
-                    made[-1].name,
+                    parsed[-1].name,
                 )
         self.runner = Runner(
             problem,

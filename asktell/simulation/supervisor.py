@@ -1,7 +1,7 @@
 """The small process that runs one attempt's steps, inside its folder.
 
 It outlives a killed `asktell run`, so a simulation in progress is finished, timed and recorded.
-It starts once for every attempt, and so imports nothing outside the standard library.
+It is started for every attempt, so to start quickly it uses no third-party package.
 """
 
 import contextlib
@@ -22,18 +22,26 @@ from asktell.formats import system
 from asktell.simulation.diagnosis import judge
 from asktell.simulation.scanning import STDERR, STDOUT, matching_files
 
-JOB, LOCK, STOP, EXIT = ".job.json", ".lock", ".stop", ".exit.json"
+JOB = ".job.json"
+"""The steps to run, and their settings."""
+LOCK = ".lock"
+"""Locked while the supervisor is alive."""
+STOP = ".stop"
+"""Created by another process to ask the supervisor to stop."""
+EXIT = ".exit.json"
+"""The record of how the attempt ended."""
 POLL = 0.1
+"""Seconds between checks of a running process."""
 KILLED = {-1, -2, -9, -15, 129, 130, 137, 143}
-"""Exit codes, direct or through a shell, of a process that somebody ended."""
+"""Exit codes, direct or through a shell, that mean SIGHUP, SIGINT, SIGKILL or SIGTERM."""
 _GRACE = 2.0
 """Seconds between asking a process tree to end and killing it."""
 _SUSPENDED = 5.0
-"""A gap of more seconds between two looks means that the job or the machine stood still."""
+"""A gap of more seconds between two checks means that the job or the machine was suspended."""
 
 
 def footprint(folder: Path, patterns: list[str]) -> list[int]:
-    """The number and the bytes of the files to be read. Another machine may see them late."""
+    """The number and total size of the output files, which another machine may see late."""
     names = {name for one in (STDOUT, STDERR, *patterns) for name in matching_files(folder, one)}
     return [len(names), sum(os.path.getsize(folder / name) for name in names)]
 
@@ -45,10 +53,10 @@ def main() -> None:
     while (lock := system.try_lock(LOCK)) is None:
         time.sleep(0.01)
     with lock, open(JOB, encoding="utf-8") as job, open(EXIT, "r+b", buffering=0) as record:
-        _Watch(json.load(job), record, signals).run()
+        _Supervisor(json.load(job), record, signals).run()
 
 
-class _Watch:
+class _Supervisor:
     def __init__(self, job: dict[str, Any], file: IO[bytes], signals: list[int]) -> None:
         self._job, self._file, self._signals = job, file, signals
         self._start = time.monotonic()
@@ -61,8 +69,8 @@ class _Watch:
             try:
                 ended = self._run_steps({STDOUT: stdout, STDERR: stderr}, processes)
                 if ended:
-                    # This is written at once, so that a kill leaves a finished simulation known.
-                    # It holds only until the machine restarts, as the outputs are not yet on disk.
+                    # Written immediately, so that a finished simulation is not lost to a kill.
+                    # It is valid only until a reboot, because the outputs are not yet flushed.
                     self._write({"boot": system.boot_id()})
             finally:
                 for process in processes:
@@ -71,7 +79,7 @@ class _Watch:
             for name in matching_files(Path(), pattern):
                 with contextlib.suppress(OSError), open(name, "r+b") as output:
                     os.fsync(output.fileno())
-        # A signal may have reached the solver too, which can then exit well with half a result.
+        # A signal may have reached the solver too, which may exit 0 with a partial result.
         if ended and not self._signals:
             self._write({"footprint": footprint(Path(), self._job["outputs"])})
         else:
@@ -79,7 +87,7 @@ class _Watch:
         os.fsync(self._file.fileno())
 
     def _run_steps(self, logs: dict[str, IO[bytes]], processes: list[Any]) -> bool:
-        """False if it was told to stop."""
+        """Run the steps until one fails. Returns False if a stop was requested."""
         steps = self._job["steps"]
         for step in steps:
             before = {name: os.fstat(log.fileno()).st_size for name, log in logs.items()}
@@ -105,12 +113,12 @@ class _Watch:
     def _wait(self, process: "subprocess.Popen[bytes]") -> dict[str, Any] | None:
         waiter = threading.Thread(target=process.wait, daemon=True)
         waiter.start()
-        timeout, looked = self._job["timeout"] or math.inf, time.monotonic()
+        timeout, checked = self._job["timeout"] or math.inf, time.monotonic()
         while True:
-            # A solver that fills the disk may remove its files at once, so look often at first.
+            # A solver that fills the disk may remove its files at once, so check often at first.
             waiter.join(min(max((time.monotonic() - self._start) / 100, 0.003), POLL))
             if process.returncode in KILLED:
-                time.sleep(3 * POLL)  # whoever ended it may be about to signal this process too
+                time.sleep(3 * POLL)  # the sender may be about to signal this process too
             with contextlib.suppress(OSError):
                 self._record["free"] = min(self._record["free"], shutil.disk_usage(".").free)
             stopped = os.path.exists(STOP)
@@ -118,15 +126,15 @@ class _Watch:
                 return {"code": process.returncode}
             if stopped or self._signals:
                 return None
-            before, looked = looked, time.monotonic()
-            if looked - before > _SUSPENDED:
-                self._start += looked - before
-            if looked - self._start > timeout:
+            before, checked = checked, time.monotonic()
+            if checked - before > _SUSPENDED:
+                self._start += checked - before
+            if checked - self._start > timeout:
                 self._record["error"] = f"timed out after {timeout:g} s"
                 return {}
 
     def _write(self, more: dict[str, Any]) -> None:
-        """Into room that was set aside beforehand, so that it works on a full disk."""
+        """Write the record into preallocated space, so that it works on a full disk."""
         times = {"seconds": time.monotonic() - self._start, "ended": time.time()}
         text = json.dumps(self._record | times | more)
         self._file.seek(0)

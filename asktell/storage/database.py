@@ -10,9 +10,11 @@ from asktell.errors import AskTellError, FormatError, StorageError
 from asktell.storage.waiting import wait_for
 
 APPLICATION_ID = int.from_bytes(b"ASKT")
-_PATIENCE = 600.0
+"""The number in an SQLite header that marks the file as a study."""
+_LOCK_TIMEOUT = 600.0
 """Seconds to wait for other processes' transactions."""
 _UNWRITABLE = ("FULL", "IOERR", "READONLY", "CANTOPEN", "BUSY", "LOCKED", "PERM", "NOMEM", "TOOBIG")
+"""SQLite's errors that are caused by the machine, not by the file's contents."""
 
 
 class Database:
@@ -31,18 +33,18 @@ class Database:
             connection = sqlite3.connect(
                 self._uri, uri=True, timeout=0.25, isolation_level=None, check_same_thread=False
             )
-            self._when_free(connection, "PRAGMA synchronous = EXTRA")
+            self._execute_when_unlocked(connection, "PRAGMA synchronous = EXTRA")
             self._connection, self._pid = connection, os.getpid()
         return self._connection
 
     @contextlib.contextmanager
     def transaction(self, *, write: bool) -> Iterator[sqlite3.Connection]:
-        """All waiting is done at the start. The system frees the lock of a killed process."""
+        """A transaction. It takes its lock at the start, so no later statement has to wait."""
         try:
             connection = self.connection
             try:
-                self._when_free(connection, "BEGIN EXCLUSIVE" if write else "BEGIN")
-                self._when_free(connection, "PRAGMA schema_version")
+                self._execute_when_unlocked(connection, "BEGIN EXCLUSIVE" if write else "BEGIN")
+                self._execute_when_unlocked(connection, "PRAGMA schema_version")
                 yield connection
                 connection.execute("COMMIT")
             except BaseException:
@@ -66,7 +68,7 @@ class Database:
             f"{self._name} cannot be written: {error}.{hint} It is as it was before this call."
         )
 
-    def _when_free(self, connection: sqlite3.Connection, statement: str) -> None:
+    def _execute_when_unlocked(self, connection: sqlite3.Connection, statement: str) -> None:
         """Execute a statement once the file is unlocked. Ctrl-C is noticed between tries."""
 
         def executed() -> bool:
@@ -79,4 +81,4 @@ class Database:
             return True
 
         advice = "A query that is left half read holds up writing: finish it, or close it."
-        wait_for(executed, self._path, _PATIENCE, advice)
+        wait_for(executed, self._path, _LOCK_TIMEOUT, advice)

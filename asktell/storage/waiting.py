@@ -10,41 +10,41 @@ from pathlib import Path
 from asktell.errors import StorageError
 from asktell.formats.system import lock_holders
 
-_SILENCE = 3.0
+_REPORT_AFTER = 3.0
 """Seconds after which a wait is reported, and can be interrupted."""
-_told_to_stop: ContextVar[Callable[[], object]] = ContextVar("told_to_stop", default=bool)
+_should_stop: ContextVar[Callable[[], object]] = ContextVar("should_stop", default=bool)
 
 
 class GaveUp(StorageError):
-    """The wait for another process was broken off on request."""
+    """The wait for a lock was interrupted because the caller asked to stop."""
 
 
 @contextlib.contextmanager
-def stopping_when(told: Callable[[], object]) -> Iterator[None]:
-    """Within this, a long wait ends with `GaveUp` once `told()` is true."""
-    token = _told_to_stop.set(told)
+def stopping_when(should_stop: Callable[[], object]) -> Iterator[None]:
+    """Within this block, a long wait raises `GaveUp` once `should_stop()` is true."""
+    token = _should_stop.set(should_stop)
     try:
         yield
     finally:
-        _told_to_stop.reset(token)
+        _should_stop.reset(token)
 
 
-def wait_for(succeeds: Callable[[], bool], path: Path, patience: float, advice: str | None) -> None:
-    """Try until it `succeeds`. `path` is the locked file. Without `advice`, nothing is reported."""
+def wait_for(succeeds: Callable[[], bool], path: Path, timeout: float, advice: str | None) -> None:
+    """Call `succeeds` until it returns True. A long wait for `path` is logged, given `advice`."""
     start = time.monotonic()
     while not succeeds():
         waited = time.monotonic() - start
-        if waited < _SILENCE:
+        if waited < _REPORT_AFTER:
             continue
-        if (told := _told_to_stop.get()()) or waited > patience:
-            raise (GaveUp if told else StorageError)(
-                f"{path} is locked by {_who(path)}. It is as it was before this call."
+        if (stopped := _should_stop.get()()) or waited > timeout:
+            raise (GaveUp if stopped else StorageError)(
+                f"{path} is locked by {_holders(path)}. It is as it was before this call."
             )
         if advice:
             message = "Waiting for %s, which has %s locked. %s"
-            logging.getLogger("asktell").warning(message, _who(path), path, advice)
+            logging.getLogger("asktell").warning(message, _holders(path), path, advice)
             advice = None
 
 
-def _who(path: Path) -> str:
+def _holders(path: Path) -> str:
     return " and ".join(lock_holders(path)[:3]) or "another program"

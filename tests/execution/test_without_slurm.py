@@ -1,4 +1,4 @@
-"""What needs no Slurm to be tested. tests/slurm has the real one."""
+"""Tests of the Slurm back end with stand-in commands. Those in tests/slurm use a real Slurm."""
 
 import sys
 import types
@@ -6,21 +6,21 @@ import types
 import numpy as np
 import pytest
 
-from asktell.execution.slurm import commands, watch
+from asktell.execution.slurm import commands, monitor
 from asktell.simulation.attempt import Attempt
 
 
 def test_polls_slow_down_while_nothing_changes(tmp_path, monkeypatch):
     now, polls = 0.0, []
 
-    def squeue(gives_up):
+    def squeue(should_stop):
         polls.append(now)
         return {str(tmp_path): [commands.Entry("7", "PENDING", "Priority")]}
 
-    monkeypatch.setattr(watch, "time", types.SimpleNamespace(monotonic=lambda: now))
+    monkeypatch.setattr(monitor, "time", types.SimpleNamespace(monotonic=lambda: now))
     monkeypatch.setattr(commands, "squeue", squeue)
     (tmp_path / ".slurm.id").write_text("7\n")
-    jobs = watch.Watch(commands.Settings([], []), lambda: False, once=False)
+    jobs = monitor.JobMonitor(commands.Settings([], []), lambda: False, once=False)
     jobs.follow(Attempt(tmp_path))
     while now < 300:
         assert not jobs.step()
@@ -33,6 +33,6 @@ def test_a_squeue_that_hangs_is_no_answer(tmp_path, monkeypatch):
     (tmp_path / "squeue").write_text(f"#!{sys.executable}\nimport time\ntime.sleep(100)\n")
     (tmp_path / "squeue").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setattr(commands, "_PATIENCE", 0.1)
-    with pytest.raises(commands.NoAnswer):
+    monkeypatch.setattr(commands, "_TIMEOUT", 0.1)
+    with pytest.raises(commands.Unavailable):
         commands.squeue(lambda: False)

@@ -283,7 +283,7 @@ def test_files_that_show_late_are_waited_for(tmp_path, monkeypatch):
 
     for path, content in zip(late[1:], contents[1:], strict=True):
         path.write_bytes(content)
-    monkeypatch.setattr(jobs, "LATE_FILES", 0)
+    monkeypatch.setattr(jobs, "FILE_DELAY", 0)
     command = [sys.executable, "-S", "solver.py"]
     simulator = asktell.Simulator(folder.study.problem, command, folder=runs, base=tmp_path)
     with pytest.raises(asktell.SimulationError, match="still lacks files"):

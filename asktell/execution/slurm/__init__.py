@@ -1,1 +1,1 @@
-"""Attempts as Slurm jobs. Slurm says where a job is, and its folder says how it went."""
+"""Running attempts as Slurm jobs. A job's state comes from squeue, its result from its folder."""

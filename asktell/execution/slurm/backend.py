@@ -1,4 +1,4 @@
-"""The back end that makes each attempt a job."""
+"""The back end that submits each attempt as a Slurm job."""
 
 import logging
 import os
@@ -14,30 +14,36 @@ from asktell.execution.interface import Activity, Outcome, Unanswered
 from asktell.execution.interrupts import Interrupts
 from asktell.execution.setup_tracking import prepare_run
 from asktell.execution.slurm import commands
-from asktell.execution.slurm.commands import NoAnswer, Settings
+from asktell.execution.slurm.commands import Settings, Unavailable
 from asktell.execution.slurm.job import Job
-from asktell.execution.slurm.watch import Watch
+from asktell.execution.slurm.monitor import JobMonitor
 from asktell.simulation.attempt import Attempt, Record, earlier_attempts
 from asktell.simulation.runner import Plan, Runner
 from asktell.simulation.supervisor import POLL
 from asktell.simulation.tickets import Answer, Ticket
 from asktell.storage.study import Run
 
-_STATUS_PATIENCE = 5.0
+_STATUS_TIMEOUT = 5.0
+"""Seconds for which `asktell status` waits for squeue."""
 
 
 class Slurm:
+    """A `Backend`. With `once` it submits and collects jobs, but does not wait for them."""
+
     def __init__(
         self,
         runner: Runner,
         settings: Settings,
         interrupts: Interrupts,
-        gives_up: Callable[[], bool],
+        should_stop: Callable[[], bool],
         *,
         once: bool,
     ) -> None:
         self._runner, self._interrupts, self._once = runner, interrupts, once
-        self._watch, self._token = Watch(settings, gives_up, once=once), os.urandom(8).hex()
+        self._monitor, self._token = (
+            JobMonitor(settings, should_stop, once=once),
+            os.urandom(8).hex(),
+        )
         self._waiting: dict[Attempt, tuple[Plan, Ticket]] = {}
         self._paused: list[tuple[float, Plan, Ticket]] = []
         self._ended: list[tuple[int, Outcome]] = []
@@ -52,53 +58,53 @@ class Slurm:
         return workers
 
     def activity(self) -> Activity:
-        jobs, paused = self._watch.activity(), len(self._paused)
+        jobs, paused = self._monitor.activity(), len(self._paused)
         queued = jobs.queued | ({"to be tried again": paused} if paused else {})
-        is_last = self._once and self._watch.is_idle and not self._ended
+        is_last = self._once and self._monitor.is_idle and not self._ended
         return Activity(jobs, queued, is_last=is_last)
 
     def start(self, params: dict[str, Any], ticket: Ticket) -> None:
         ticket = replace(ticket, run=self._token, is_queued=True)
-        self._go_on(self._runner.plan(params, ticket), ticket, None)
+        self._advance(self._runner.plan(params, ticket), ticket, None)
 
     def collect(self) -> list[tuple[int, Outcome]]:
         paused, self._paused = self._paused, []
         for until, plan, ticket in paused:
             if until <= time.time():
-                self._go_on(plan, ticket, None)
+                self._advance(plan, ticket, None)
             else:
                 self._paused.append((until, plan, ticket))
-        for attempt, fault in self._watch.step().items():
+        for attempt, fault in self._monitor.step().items():
             plan, ticket = self._waiting.pop(attempt)
             if fault:
                 self._ended.append((ticket.id, Unanswered(fault)))
             else:
-                self._go_on(plan, ticket, attempt.record())
+                self._advance(plan, ticket, attempt.record())
         if not self._ended and not self._once:
             time.sleep(POLL)
         ended, self._ended = self._ended, []
         return ended
 
     def stop(self, unstarted: list[Ticket]) -> None:
-        """Only Ctrl-C ends jobs. A lost login or a time limit is no reason to."""
-        say = logging.getLogger("asktell").warning
+        """Cancel the jobs after Ctrl-C. They keep running after a lost login or a time limit."""
+        warn = logging.getLogger("asktell").warning
         if signal.SIGINT in self._interrupts.received:
             for ticket in unstarted:
                 for attempt in self._runner.earlier_attempts(ticket.id):
-                    self._watch.end(attempt)
-            if count := self._watch.cancel():
-                say("Cancelled %s of Slurm's jobs. Their rows stay pending.", count)
-        elif len(self._watch) and not self._once:
-            say("The jobs go on, and the next run collects them.")
+                    self._monitor.end(attempt)
+            if count := self._monitor.cancel():
+                warn("Cancelled %s Slurm job(s). Their rows stay pending.", count)
+        elif len(self._monitor) and not self._once:
+            warn("The jobs go on, and the next run collects them.")
 
     def worth_waiting(self) -> bool:
         return False
 
     def close(self) -> None:
-        """The jobs outlive it."""
+        """Do nothing: the jobs continue without this process."""
 
-    def _go_on(self, plan: Plan, ticket: Ticket, record: Record | None) -> None:
-        """Follow the plan until it has to wait."""
+    def _advance(self, plan: Plan, ticket: Ticket, record: Record | None) -> None:
+        """Carry out the plan's actions until one has to wait for a job or a pause."""
 
         def follow(record: Record | None) -> Answer | None:
             while True:
@@ -108,17 +114,17 @@ class Slurm:
                     return cast(Answer, end.value)
                 record = None
                 if kind == "end":
-                    self._watch.end(attempt)
+                    self._monitor.end(attempt)
                 elif kind == "pause" and until > time.time():
                     self._paused.append((until, plan, ticket))
                     return None
-                elif kind == "collect" and Job(attempt).is_settled:
+                elif kind == "collect" and Job(attempt).is_final:
                     record = attempt.record()
                 elif kind != "pause":
                     if kind == "run":
-                        self._watch.submit(attempt)
+                        self._monitor.submit(attempt)
                     else:
-                        self._watch.follow(attempt, may_start=ticket.may_start)
+                        self._monitor.follow(attempt, may_start=ticket.may_start)
                     self._waiting[attempt] = plan, ticket
                     return None
 
@@ -128,36 +134,36 @@ class Slurm:
 
 def run_as_job(attempt: Attempt, settings: Settings) -> None:
     """Wait for one prepared attempt's job, submitting it if need be. Ctrl-C cancels it."""
-    watch, shown = Watch(settings, lambda: False, once=False), ""
-    (watch.follow if Job(attempt).exists else watch.submit)(attempt)
+    monitor, shown = JobMonitor(settings, lambda: False, once=False), ""
+    (monitor.follow if Job(attempt).exists else monitor.submit)(attempt)
     try:
-        while not (over := watch.step()):
-            if (state := watch.activity().in_words()) != shown:
+        while not (finished := monitor.step()):
+            if (state := monitor.activity().in_words()) != shown:
                 logging.getLogger("asktell").warning("Slurm: %s", shown := state)
             time.sleep(POLL)
     except KeyboardInterrupt:
-        if watch.cancel():
+        if monitor.cancel():
             logging.getLogger("asktell").warning("Cancelled the job.")
         raise
-    if fault := over[attempt]:
+    if fault := finished[attempt]:
         raise fault
 
 
-def look_at_jobs(folder: Path, ids: Iterable[int]) -> dict[str, Any] | None:
-    """Where the jobs of these rows are, or None if they have none. It writes nothing."""
+def job_counts(folder: Path, ids: Iterable[int]) -> dict[str, Any] | None:
+    """Count these rows' jobs by state, without writing anything. None if they have no jobs."""
     jobs = [Job(one) for id_ in ids for one in earlier_attempts(folder, id_)[-1:]]
-    if not (jobs := [job for job in jobs if job.is_open]):
+    if not (jobs := [job for job in jobs if job.is_active]):
         return None
-    deadline = time.monotonic() + _STATUS_PATIENCE
+    deadline = time.monotonic() + _STATUS_TIMEOUT
     try:
         listing = commands.squeue(lambda: time.monotonic() > deadline)
-    except NoAnswer as silence:
-        return {"unknown": len(jobs), "why": str(silence)}
+    except Unavailable as error:
+        return {"unknown": len(jobs), "why": str(error)}
     queued: dict[str, int] = {}
     running = ended = 0
     for job in jobs:
         entry = next((one for one in job.entries(listing) if not one.is_over), None)
-        why = entry.waits_for if entry else "not submitted yet" * (job.is_offered and not job.id)
+        why = entry.queue_reason if entry else "not submitted yet" * (job.is_queued and not job.id)
         if why:
             queued[why] = queued.get(why, 0) + 1
         running, ended = running + (why is None), ended + (why == "")

@@ -1,4 +1,4 @@
-"""One attempt's job, as the files in its folder tell it."""
+"""The Slurm job of one attempt, and the files in the attempt's folder that record its state."""
 
 import contextlib
 import json
@@ -12,31 +12,41 @@ from asktell.execution.slurm import commands
 from asktell.execution.slurm.commands import Entry, Listing, Settings
 from asktell.formats import system
 from asktell.formats.files import write_atomically
-from asktell.simulation.attempt import OFFER, SUPERVISOR, Attempt, Record
+from asktell.simulation.attempt import START_TOKEN, SUPERVISOR, Attempt, Record
 from asktell.simulation.scanning import Source, tail
 from asktell.simulation.supervisor import LOCK, STOP, footprint
 from asktell.simulation.tickets import Outage
 
-_SCRIPT, _ID, _LOG = ".slurm.sh", ".slurm.id", ".slurm.log"
-_TAKEN, _END = ".slurm.taken", ".slurm.end"
-LATE_FILES = 90.0
-"""Seconds for a job's files to show here. NFS may keep a stale view of a folder for 60."""
+_SCRIPT = ".slurm.sh"
+"""The batch script."""
+_ID = ".slurm.id"
+"""The output of sbatch, which has the job's id."""
+_LOG = ".slurm.log"
+"""The output of the batch script, and Slurm's messages about the job."""
+_TAKEN = ".slurm.taken"
+"""The name to which a job renames the start token when it starts."""
+_END = ".slurm.end"
+"""JSON: when the job was first seen to have ended, its state, and whether its outcome is final."""
+FILE_DELAY = 90.0
+"""Seconds to wait for a job's files to become visible here. NFS may cache a folder for 60."""
 _LIMITS = {
     "TIMEOUT": ("DUE TO TIME LIMIT", "Slurm ended the job at its time limit"),
     "OUT_OF_MEMORY": ("oom.kill|memory limit", "Slurm ended the job for lack of memory"),
 }
+"""For each state that means a resource limit: its pattern in the log, and the row's reason."""
 _INTERRUPTED = ("CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL", "DEADLINE")
+"""The states of a job that was ended for a reason unrelated to its design."""
 
-# Only the job that takes the offer simulates. So a job that Slurm holds twice, or that starts
-# after it was withdrawn, does nothing.
+# Only the job that renames the start token runs the simulation. A duplicate job, or one that starts
+# after the token was removed, exits without doing anything.
 _TEMPLATE = """#!/bin/bash
 asktell_fails() {{ echo "asktell: $1" >&2; exit 1; }}
-for _ in {{1..{patience}}}; do
-    cd {folder} && {{ [ -e {offer} ] || [ -e {taken} ] || [ -e {stop} ]; }} && break
+for _ in {{1..{delay}}}; do
+    cd {folder} && {{ [ -e {token} ] || [ -e {taken} ] || [ -e {stop} ]; }} && break
     sleep 1
 done 2>/dev/null
 cd {folder} || asktell_fails "this node does not see the attempt's folder"
-mv {offer} {taken} 2>/dev/null || exit 0
+mv {token} {taken} 2>/dev/null || exit 0
 {setup}
 cd {folder}
 [ -x {python} ] || asktell_fails {no_python}
@@ -45,10 +55,12 @@ exec {supervisor}
 
 
 class Job:
+    """The job of an attempt. Its state is in files, so a later process can take it over."""
+
     def __init__(self, attempt: Attempt) -> None:
         self.attempt, self._folder = attempt, attempt.folder
         self.entry: Entry | None = None
-        """What squeue last said of it."""
+        """The job's entry in the latest output of squeue."""
         self._id = ""
 
     @property
@@ -58,42 +70,43 @@ class Job:
 
     @property
     def id(self) -> str:
-        """Empty until sbatch or squeue has told it."""
+        """Slurm's id of the job, or an empty string until sbatch or squeue has reported it."""
         if not self._id:
             found = re.findall(r"^(\d+)(?:;.*)?$", tail(Source(self._folder, _ID), 500), re.M)
             self._id = found[-1] if found else ""
         return self._id
 
     @property
-    def is_offered(self) -> bool:
-        """Whether a job that started now would simulate."""
-        return (self._folder / OFFER).exists()
+    def is_queued(self) -> bool:
+        """Whether the start token is still there, so that a job that starts now would simulate."""
+        return (self._folder / START_TOKEN).exists()
 
     @property
-    def is_settled(self) -> bool:
-        """Whether its record, or the lack of one, is the last word."""
+    def is_final(self) -> bool:
+        """Whether the outcome is final: the attempt's record, or its absence, will not change."""
         return bool(self._end().get("settled"))
 
     @property
-    def is_open(self) -> bool:
-        """Whether there is a job whose end has not been settled."""
-        return self.exists and not self.is_settled
+    def is_active(self) -> bool:
+        """Whether the attempt has a job whose outcome is not final yet."""
+        return self.exists and not self.is_final
 
     @property
     def is_being_submitted(self) -> bool:
-        """Whether an sbatch is still at work on it, perhaps that of a run that was killed."""
+        """Whether sbatch is still running for this job, possibly started by a killed run."""
         self._id = ""
         return system.is_locked(self._folder / _ID)
 
-    def submitted_after(self, age: float) -> bool:
-        """Whether its id was written in the last so many seconds."""
+    def submitted_within(self, age: float) -> bool:
+        """Whether the id was written in the last `age` seconds."""
         return 0 <= time.time() - (self._folder / _ID).stat().st_mtime < age
 
-    def offer(self) -> None:
+    def create_token(self) -> None:
+        """Mark the attempt as a Slurm job that is allowed to start."""
         (self._folder / _ID).touch()
-        (self._folder / OFFER).touch()
+        (self._folder / START_TOKEN).touch()
 
-    def submit(self, settings: Settings, gives_up: Callable[[], bool]) -> None:
+    def submit(self, settings: Settings, should_stop: Callable[[], bool]) -> None:
         quote, python = shlex.quote, SUPERVISOR[0]
         setup = [
             f"{{ {line}\n}} || asktell_fails {quote(f'this line of setup failed: {line}')}"
@@ -101,9 +114,9 @@ class Job:
             if line.strip() and not line.lstrip().startswith("#")
         ]
         script = _TEMPLATE.format(
-            patience=round(LATE_FILES),
+            delay=round(FILE_DELAY),
             folder=quote(str(self._folder)),
-            offer=OFFER,
+            token=START_TOKEN,
             taken=_TAKEN,
             stop=STOP,
             setup="\n".join(setup),
@@ -114,77 +127,85 @@ class Job:
         (self._folder / _SCRIPT).write_text(script, "utf-8", "surrogateescape")
         options = [f"--job-name=asktell-{self._folder.name}", *settings.options]
         options += [f"--output={str(self._folder / _LOG).replace('%', '%%')}", "--open-mode=append"]
-        if lock := system.try_lock(self._folder / _ID):  # sbatch inherits it
+        if lock := system.try_lock(self._folder / _ID):  # sbatch inherits the lock
             with lock:
-                commands.sbatch(self._folder / _SCRIPT, options, lock, gives_up)
+                commands.sbatch(self._folder / _SCRIPT, options, lock, should_stop)
 
     def entries(self, listing: Listing) -> list[Entry]:
-        """Ids come round again, so the folder decides."""
+        """The listed jobs of this attempt. They are matched by folder, as Slurm reuses ids."""
         return listing.get(str(self._folder), [])
 
-    def find_in(self, listing: Listing) -> None:
+    def update_from(self, listing: Listing) -> None:
         entries = self.entries(listing)
         if entries and not self.id:
             with contextlib.suppress(OSError), open(self._folder / _ID, "a") as stream:
                 stream.write(f"\n{entries[0].id}\n")
-        # Of two, the one that is not over may be the one that simulates.
+        # Among duplicates prefer an unfinished job, which may be the one that simulates.
         self.entry = min(entries, key=lambda e: (e.is_over, e.id != self.id), default=None)
 
     def has_succeeded(self) -> bool:
-        """Whether the folder alone settles it. Slurm may know more about a failure."""
+        """Finalize a success from the folder alone. A failure needs Slurm's state as well."""
         record = self.attempt.record()
         is_clean = record and "boot" not in record and not record["steps"][-1].get("code")
-        return bool(record and is_clean and self._shows_all(record) and self._settle())
+        return bool(record and is_clean and self._files_are_visible(record) and self._finalize())
 
-    def conclude(self) -> bool:
-        """Once Slurm is done with it: settle it, or return False while its files may be late.
+    def finalize_ended(self) -> bool:
+        """Finalize a job that has ended. Returns False while its files may still be delayed.
 
         Raises:
-            Outage: If the cluster is at fault, and another job would fare no better.
+            Outage: If the cluster is at fault, so that another job would fail too.
         """
         end = {"seen": time.time()} | self._end()
         end["state"] = self.entry.state if self.entry else end.get("state", "")
         if end != self._end():
             self._write_end(end)
         state, log = end["state"], tail(Source(self._folder, _LOG), 4_000).strip()
-        is_overdue = time.time() - end["seen"] > LATE_FILES
+        is_overdue = time.time() - end["seen"] > FILE_DELAY
         limit = next(
-            (why for name, (sign, why) in _LIMITS.items() if state == name or re.search(sign, log)),
+            (
+                why
+                for name, (pattern, why) in _LIMITS.items()
+                if state == name or re.search(pattern, log)
+            ),
             None,
         )
         is_interrupted = state in _INTERRUPTED or "CANCELLED AT" in log
         record, partial = self.attempt.record(), self.attempt.partial_record()
-        if record and not self._shows_all(record):
+        if record and not self._files_are_visible(record):
             if is_overdue:
                 raise Outage(
                     f"{self._folder} still lacks files that job {self.id} wrote. Its row stays "
-                    "pending. Run again when they show, or remove that folder to simulate anew."
+                    "pending. Run again when they appear, or remove that folder to repeat it."
                 )
             return False
         if record:
             if record["steps"][-1].get("code"):
                 more = {"error": limit} if limit else {"stopped": True} if is_interrupted else {}
                 self.attempt.set_record(record | more | {"final": True})
-            return self._settle()
+            return self._finalize()
         never_began = self.attempt.withdraw() or not (self._folder / _TAKEN).exists()
-        has_explained = bool(re.search("^asktell: ", log, re.M))
-        if not (never_began or partial or has_explained or is_overdue):
+        script_failed = bool(re.search("^asktell: ", log, re.M))
+        if not (never_began or partial or script_failed or is_overdue):
             return False
         has_run = bool(partial) or (self._folder / LOCK).exists()
         if limit and has_run:
             steps: list[Any] = [*(partial or {}).get("steps", []), {}]
             self.attempt.set_record({"steps": steps, "error": limit, "final": True})
         self.attempt.ask_to_stop()
-        self._settle()
-        has_failed = state == "FAILED" or has_explained or limit or not never_began
+        self._finalize()
+        has_failed = state == "FAILED" or script_failed or limit or not never_began
         if not has_run and has_failed and (limit or not is_interrupted):
             raise Outage(
                 f"job {self.id} ended before its simulation began, and its row stays pending. "
-                + (f"It said:\n{log[-600:]}" if log else f"Do the nodes see {self._folder}?")
+                + (
+                    f"Its log ends with:\n{log[-600:]}"
+                    if log
+                    else f"Do the nodes see {self._folder}?"
+                )
             )
         return True
 
-    def _shows_all(self, record: Record) -> bool:
+    def _files_are_visible(self, record: Record) -> bool:
         written = record.get("footprint")
         return not written or written == footprint(self._folder, self.attempt.job()["outputs"])
 
@@ -194,6 +215,6 @@ class Job:
     def _write_end(self, end: dict[str, Any]) -> None:
         write_atomically(self._folder / _END, json.dumps(end).encode())
 
-    def _settle(self) -> bool:
+    def _finalize(self) -> bool:
         self._write_end(self._end() | {"settled": True})
         return True
