@@ -21,7 +21,7 @@ _MAX_INTERVAL = 30.0
 _BACKOFF = 1.3
 """The factor by which the interval grows while nothing changes, to spare the controller."""
 _SUBMIT_TIME = 2.0
-"""Seconds to wait for a cancellation to be accepted. A withdrawn job exits by itself anyway."""
+"""Seconds that one step may spend on submitting before it collects finished jobs."""
 _CANCEL_TIMEOUT = 15.0
 """Seconds to wait for Slurm to accept a cancellation. A withdrawn job exits by itself anyway."""
 
