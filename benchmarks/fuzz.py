@@ -23,11 +23,11 @@ from pathlib import Path
 import msgpack
 
 import asktell
+from asktell.formats.xlsx_writing import workbook_bytes
 from asktell.project import simulator_table
 from asktell.project.config import read_config
 from asktell.sheets.importing import add_file, tell_file
-from asktell.sheets.opening import Upload
-from asktell.sheets.workbooks import workbook_bytes
+from asktell.sheets.reading import InputFile
 from asktell.simulation import dakota, diagnosis, outputs
 from asktell.simulation.scanning import STDERR, STDOUT, Source
 from asktell.simulation.templates import Scope, Template
@@ -158,7 +158,7 @@ def study(rng, work):
 
 def _import(work, reader, data):
     with asktell.Study.open(fresh_study(work)) as opened:
-        reader(opened, Upload("file", data))
+        reader(opened, InputFile("file", data))
         opened.history.to_csv(work / "out.csv")
 
 

@@ -35,7 +35,7 @@ def revise(
     from asktell.engine.revision import Request
     from asktell.project.config import read_config
     from asktell.project.simulator_table import setup_of
-    from asktell.sheets.cells import read_assignments
+    from asktell.sheets.lines import read_assignments
     from asktell.storage.study import revise_study
 
     config = read_config(file)

@@ -13,8 +13,8 @@ from asktell.errors import AskTellError, InputError
 from asktell.formats.files import read_bytes, read_stream
 
 if TYPE_CHECKING:
-    from asktell.sheets.importing import Receipt
-    from asktell.sheets.opening import Upload
+    from asktell.sheets.importing import Summary
+    from asktell.sheets.reading import InputFile
     from asktell.storage.study import Study
 
 
@@ -55,7 +55,7 @@ def ask(
 def _refuse_to_lose_results(study: "Study", path: Path) -> None:
     from asktell.sheets.importing import untold_ids
 
-    if ids := untold_ids(study, _upload(str(path), None, None, None)):
+    if ids := untold_ids(study, _input_file(str(path), None, None, None)):
         raise InputError(
             f"{path} has results that were not told, as for id {ids[0]}. Tell it first, or write "
             "to another file."
@@ -77,8 +77,8 @@ def tell(
     from asktell.sheets.importing import tell_file
 
     study = read_config(file).stored(say)
-    upload = _upload(results, encoding, decimal, sheet)
-    _acknowledge(tell_file(study, upload, correct=correct), study)
+    given = _input_file(results, encoding, decimal, sheet)
+    _print_summary(tell_file(study, given, correct=correct), study)
 
 
 def add(
@@ -95,9 +95,9 @@ def add(
     from asktell.project.config import read_config
     from asktell.sheets.importing import add_file
 
-    config, upload = read_config(file), _upload(results, encoding, decimal, sheet)
+    config, given = read_config(file), _input_file(results, encoding, decimal, sheet)
     study = config.start(say)
-    _acknowledge(add_file(study, upload, skip_invalid=skip_invalid), study)
+    _print_summary(add_file(study, given, skip_invalid=skip_invalid), study)
 
 
 def fail(
@@ -126,17 +126,19 @@ def cancel(file: File, ids: Ids) -> None:
     say(f"{len(set(ids))} cancelled.")
 
 
-def _upload(name: str, encoding: str | None, decimal: str | None, sheet: str | None) -> "Upload":
-    from asktell.sheets.opening import Upload
+def _input_file(
+    name: str, encoding: str | None, decimal: str | None, sheet: str | None
+) -> "InputFile":
+    from asktell.sheets.reading import InputFile
 
     if name == "-":
         data = read_stream(sys.stdin.buffer, "standard input", limits.TABLE_BYTES)
-        return Upload("standard input", data, encoding, decimal, sheet)
-    return Upload(name, read_bytes(name, limits.TABLE_BYTES), encoding, decimal, sheet)
+        return InputFile("standard input", data, encoding, decimal, sheet)
+    return InputFile(name, read_bytes(name, limits.TABLE_BYTES), encoding, decimal, sheet)
 
 
-def _acknowledge(receipt: "Receipt", study: "Study") -> None:
-    for note in receipt.notes:
+def _print_summary(summary: "Summary", study: "Study") -> None:
+    for note in summary.notes:
         say(note)
-    counts = ", ".join(f"{count} {what}" for what, count in receipt.counts.items() if count)
+    counts = ", ".join(f"{count} {what}" for what, count in summary.counts.items() if count)
     say(f"{counts or 'No rows'}. {study.spent} of {study.budget} simulations are spent.")

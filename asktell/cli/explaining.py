@@ -84,7 +84,7 @@ def predict(
 
 def _design(history: "Table", given: list[str]) -> dict[str, Any]:
     from asktell.analysis.picking import pick
-    from asktell.sheets.cells import read_assignments
+    from asktell.sheets.lines import read_assignments
 
     space = history.schema.space
     params = read_assignments(given, history.problem)

@@ -1,1 +1,6 @@
-"""Reading users' CSV, JSON Lines and Excel files, and importing their rows into a study."""
+"""Reading users' CSV, aligned text, JSON Lines and Excel files, and importing their rows.
+
+`reading` opens a file with `text_files` or `workbooks`. They find the header, match its titles to
+names (`columns`) and fill a `Sheet`. `lines` interprets each row for a problem, and `importing`
+passes the results to the engine.
+"""

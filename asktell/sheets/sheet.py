@@ -1,41 +1,146 @@
-"""Rows of named cells from a user's file, and the numbers that the cells mean."""
+"""The rows of a user's file, and the conversion of their cells to numbers."""
 
+import contextlib
 import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from asktell.errors import FormatError, brief
+from asktell.errors import FormatError, InputError, brief
 from asktell.formats import numbers
 from asktell.formats.csv_writing import unescape
+from asktell.formats.tables import split_unit
 from asktell.formats.text import fold
-from asktell.sheets.headers import Layout
-from asktell.sheets.workbooks import Date, Percentage
+from asktell.sheets.columns import Columns, same_unit
 
+UNCHANGED = " Nothing was recorded."
 _WHOLE = re.compile(r"0|-?[1-9][0-9]*")
 _SURELY_A_NUMBER = re.compile(
     r"-?(?:0|[1-9]\d*)(?:\.(?:0|\d*[1-9])|\.\d+[eE][+-]?\d+|[eE][+-]\d+)?", re.ASCII
 )
 """Not 007, 2.10 or 1E5, which are as often labels, and would not be printed as they were typed."""
+_NO_UNIT = ("", "-", "–", "#", "unit", "units")
+"""Cells that a row of units may have under a column without a unit."""
+_NOT_A_UNIT = re.compile(r"#|[-+]?[.,]?\d(?!/)|(?:n/?a|nan|inf|null|none|true|false)$|err|fail")
+"""The start of a number, or of a word for a missing value. 1/s is a unit."""
+
+
+class Date(str):
+    """A date or a time, in ISO form."""
+
+
+class Percentage(float):
+    """A number that is shown as a hundred times its value."""
+
+
+class Uncomputed(str):
+    """A formula without a value that can be trusted."""
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell reads as a number, with either decimal mark."""
+    return numbers.parse_number(numbers.with_point(numbers.tidy(str(cell)))) is not None
 
 
 @dataclass
 class Sheet:
+    """A table from a user's file, with its columns named."""
+
     source: str
-    rows: list[tuple[int, dict[str, Any]]]
+    """The file's name, for messages."""
+    columns: Columns = field(default_factory=Columns)
+    rows: list[tuple[int, dict[str, Any]]] = field(default_factory=list)
     """Each row's line number and its cells that are not blank. Those of CSV are text."""
     delimiter: str | None = None
     """None for JSON and workbooks, whose cells have types."""
     decimal: str | None = None
     """The decimal mark, if the user gave it."""
-    layout: Layout = field(default_factory=Layout)
     is_workbook: bool = False
     notes: dict[str, None] = field(default_factory=dict)
-    """What was left out or assumed, in sentences."""
+    """Messages on anything left out or assumed, as an ordered set."""
     _marks: dict[str | None, set[str]] = field(default_factory=dict)
 
     def place(self, line: int) -> str:
         return f"{'row' if self.is_workbook else 'line'} {line}"
+
+    @contextlib.contextmanager
+    def at(self, line: int, remark: str = UNCHANGED) -> Iterator[None]:
+        """Put the file and line before the message of any error about the input."""
+        try:
+            yield
+        except (InputError, FormatError) as error:
+            raise InputError(f"{self.source}, {self.place(line)}: {error}{remark}") from None
+
+    def read_header(self, titles: Sequence[str]) -> list[str]:
+        """The name of each column. Raises `FormatError` if a needed one is missing."""
+        names = self.columns.resolve(titles, self.source, self.notes)
+        self.columns.require(names, self.source)
+        while names and not names[-1]:
+            names.pop()
+        return names
+
+    def note_rows_above(self, rows: Iterable[tuple[int, Sequence[Any]]]) -> None:
+        """Note any rows above the header that look like data."""
+        if lines := [line for line, cells in rows if sum(map(is_number, cells)) > 1]:
+            place = self.place(lines[0]) + (f" and {len(lines) - 1} more" if lines[1:] else "")
+            self.notes[f"The numbers above the header were left out: {place}."] = None
+
+    def fill(
+        self, header: Sequence[str], names: list[str], rows: Iterable[tuple[int, list[Any]]]
+    ) -> None:
+        """Add the data rows. Skip blank rows and repeated headers, and check a row of units."""
+        titles, under_header = list(map(fold, header)), True
+        for line, cells in rows:
+            filled = {place: cell for place, cell in enumerate(cells) if str(cell).strip()}
+            if not filled:
+                continue
+            if all(p < len(titles) and fold(str(c)) == titles[p] for p, c in filled.items()):
+                under_header = True
+                continue
+            where, row = f"{self.source}, {self.place(line)}", {}
+            for place, cell in filled.items():
+                if place >= len(names) or not names[place]:
+                    self.notes[f"Column {place + 1} has no title, and was left out."] = None
+                elif isinstance(cell, Uncomputed):
+                    raise FormatError(
+                        f"{where}: {names[place]} is a formula whose value is not in the file. "
+                        "Open the workbook in a spreadsheet program, recalculate it and save it."
+                    )
+                else:
+                    row[names[place]] = cell
+            if under_header and (units := self._units(row)):
+                for name, unit in units.items():
+                    self.columns.check_unit(name, unit, where, self.notes)
+            elif row:
+                self.rows.append((line, row))
+            under_header = False
+
+    def _units(self, row: dict[str, Any]) -> dict[str, str]:
+        """The units of the known columns, if this is a row of units; otherwise empty."""
+        units = {}
+        for name in (name for name in self.columns.known if name in row):
+            if not isinstance(cell := row[name], str) or isinstance(cell, Date):
+                return {}
+            stem, inside = split_unit(text := cell.strip().removeprefix("'"))
+            unit = inside if inside is not None and not stem else text
+            declared = self.columns.units.get(name)
+            if name in self.columns.numeric:
+                as_declared = declared and same_unit(unit, declared) and not is_number(unit)
+                if stem and not as_declared and _NOT_A_UNIT.match(fold(unit)):
+                    return {}
+                units[name] = unit
+            elif declared and not is_number(cell) and (not stem or same_unit(unit, declared)):
+                units[name] = unit
+            elif stem and fold(unit) not in _NO_UNIT:
+                if (
+                    not declared
+                    or is_number(cell)
+                    or not row.keys() & {"id", *self.columns.numeric}
+                ):
+                    return {}
+                units[name] = unit
+        return units
 
     def text(self, cell: Any) -> str:
         """A cell as text, without the apostrophe that keeps CSV from being a formula."""
@@ -57,9 +162,9 @@ class Sheet:
         return numbers.with_point(text, self.decimal or mark)
 
     def number(self, column: str, cell: Any) -> Any:
-        """A cell as a float; one that is not text, as it is."""
+        """A cell as a float. JSON values other than text are returned unchanged."""
         if isinstance(cell, Percentage):
-            if self.layout.units.get(column, "").strip() in ("%", "percent"):
+            if self.columns.units.get(column, "").strip() in ("%", "percent"):
                 raise FormatError(
                     f"{column} shows as {100 * cell:g}% but holds {cell:g}, and its unit is %. "
                     "Give it as a plain number."
@@ -102,23 +207,23 @@ class Sheet:
         return "," in (self.decimal or self._seen_marks(None) or usual)
 
     def _usual_mark(self, text: str) -> set[str]:
-        """The decimal mark of such a file, if the cell gives no reason to doubt it."""
+        """The decimal mark that is usual with this delimiter, unless the cell casts doubt on it."""
         if self.is_workbook:
             return set()
-        # 31.000 beside 650 is no number of three decimals: those would all have three.
+        # 31.000 beside 650 may be 31000: a fixed format would give both three decimals.
         if self.delimiter not in (None, ",", " ") and text[-1] == "0" and self._has_whole_results:
             return set()
         return {"," if self.delimiter == ";" else "."}
 
     @cached_property
     def _has_whole_results(self) -> bool:
-        cells = (row.get(name, "") for _, row in self.rows for name in self.layout.results)
+        cells = (row.get(name, "") for _, row in self.rows for name in self.columns.results)
         return any(_WHOLE.fullmatch(cell.strip()) for cell in cells)
 
     def _seen_marks(self, column: str | None) -> set[str]:
-        """Of a column, or of all that hold numbers. A version such as 2.1 proves nothing."""
+        """The decimal marks that are used unambiguously in a column, or in all numeric ones."""
         if column not in self._marks:
-            columns = self.layout.numeric if column is None else [column]
+            columns = self.columns.numeric if column is None else [column]
             cells = (row.get(name) for _, row in self.rows for name in columns)
             self._marks[column] = numbers.decimal_marks(c for c in cells if isinstance(c, str))
         return self._marks[column]

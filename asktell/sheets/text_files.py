@@ -1,81 +1,78 @@
-"""Reading CSV and JSON Lines, as people and spreadsheets save them, into rows of named cells."""
+"""Reading tables in text files: CSV with any usual delimiter, and columns aligned by spaces."""
 
 import csv
 import io
 import itertools
-import json
 import re
 from collections.abc import Iterator
-from typing import Any
 
-from asktell.errors import FormatError, brief
-from asktell.formats.tables import header_words, is_rule, split_line, words
-from asktell.formats.text import JSON
-from asktell.sheets import aligned, grids
-from asktell.sheets.headers import Layout
-from asktell.sheets.sheet import Sheet
-from asktell.sheets.split_numbers import refuse_split_numbers
+from asktell.errors import FormatError
+from asktell.formats.numbers import parse_number
+from asktell.formats.tables import Word, header_words, is_rule, split_line, words
+from asktell.sheets.columns import HEADER_ROWS, Columns
+from asktell.sheets.sheet import Sheet, is_number
+
+_Rows = list[tuple[int, list[str]]]
 
 _DELIMITERS = ",;\t| "
-_BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]]|(?:#|//)[^\n]*)*+")
-_JSON_START = re.compile(r"(?:\s|(?:#|//)[^\n]*)*+(?:\{|\[\s*[{\]])")
 _COMMENTS = "Lines that start with # were left out."
+_BLANK_CELL = (
+    "a cell is blank, and the spaces do not show which. Put each cell under its "
+    'title, write "" for a blank one, or use commas.'
+)
+_WHOLE = re.compile(r"\s*[+-]?\d+")
+_THOUSANDS = re.compile(r"\s*[+-]?[1-9]\d{0,2}")
+"""The digits before a thousands separator."""
+_DIGITS = re.compile(r"\d+(?:\.\d*)?\s*")
+_PADDED = re.compile(r"0\d+\s*")
+"""Digits with a leading zero, which are more likely decimals than a number of their own."""
+_PADDED_GROUP = re.compile(r"0\d\d(?:\.\d*)?\s*")
+"""Likewise, the three digits after a thousands separator."""
+_REMEDIES = {
+    ",": "Take the comma out of a number, or put a space after a comma between cells.",
+    " ": "Take the space out of a number, or put two spaces between cells.",
+}
 
 
-def read_text_sheet(text: str, source: str, layout: Layout) -> Sheet:
-    """The rows of a file. Titles that mean one of the layout's names take it."""
-    sheet = Sheet(source, [], layout=layout)
-    if _JSON_START.match(text):
-        rows = list(_json_rows(text, sheet))
-        used = dict.fromkeys(name for _, cells in rows for name in cells)
-        if used.keys() - layout.known and "status" not in used:  # else rows may await results
-            layout.require(list(used), source)
-        for line, cells in rows:
-            sheet.rows.append((line, {n: c for n, c in cells.items() if c not in (None, "")}))
-        return sheet
+def read_text_table(text: str, source: str, columns: Columns) -> Sheet:
+    """Find the delimiter and the header, and read the rows below it."""
+    sheet = Sheet(source, columns)
     if not text.strip():
         raise FormatError(f"{source} is empty.")
     lines = list(io.StringIO(text, newline=""))
     try:
-        sheet.delimiter, skipped = _find_header(lines, layout)
-        above = enumerate(lines[: skipped - 1], 1)
-        grids.note_rows_above(sheet, ((n, split_line(line, sheet.delimiter)) for n, line in above))
-        return (_read_aligned if sheet.delimiter == " " else _read_csv)(sheet, lines, skipped)
+        sheet.delimiter, header_line = _find_header(lines, columns)
+        above = enumerate(lines[: header_line - 1], 1)
+        sheet.note_rows_above(((n, split_line(line, sheet.delimiter)) for n, line in above))
+        (_read_aligned if sheet.delimiter == " " else _read_csv)(sheet, lines, header_line)
     except csv.Error as error:
         raise FormatError(f"{source} is not readable as CSV: {error}.") from None
+    return sheet
 
 
-def _find_header(lines: list[str], layout: Layout) -> tuple[str, int]:
+def _find_header(lines: list[str], columns: Columns) -> tuple[str, int]:
     """The delimiter, and the number of the line that has most of the known names."""
     best = (-1, ",", 1)
     filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip(_DELIMITERS + "\r\n"))
-    room = 2**22
-    for number, line in itertools.islice(filled, grids.TITLE_LINES):
-        if (room := room - len(line)) < 0:
+    characters_left = 2**22
+    for number, line in itertools.islice(filled, HEADER_ROWS):
+        if (characters_left := characters_left - len(line)) < 0:
             break
         for delimiter in _DELIMITERS:
             try:
-                score = 2 * grids.header_score(split_line(line, delimiter), layout)
+                score = 2 * columns.header_score(split_line(line, delimiter))
             except csv.Error:
                 continue
-            score -= score > 0 and delimiter == " "  # a title's words count for less
+            score -= score > 0 and delimiter == " "  # words in a heading may match by chance
             if score > best[0]:
                 best = score, delimiter, number
     return best[1:]
 
 
-def _names(sheet: Sheet, header: list[str]) -> list[str]:
-    names = sheet.layout.resolve(header, sheet.source, sheet.notes)
-    sheet.layout.require(names, sheet.source)
-    while names and not names[-1]:
-        names.pop()
-    return names
-
-
-def _read_aligned(sheet: Sheet, lines: list[str], skipped: int) -> Sheet:
-    header, body = header_words(lines[skipped - 1]), []
-    for number, line in enumerate(lines[skipped:], skipped + 1):
-        if line.split() == lines[skipped - 1].split():
+def _read_aligned(sheet: Sheet, lines: list[str], header_line: int) -> None:
+    header, body = header_words(lines[header_line - 1]), []
+    for number, line in enumerate(lines[header_line:], header_line + 1):
+        if line.split() == lines[header_line - 1].split():
             continue
         if line.lstrip().startswith("#"):
             sheet.notes[_COMMENTS] = None
@@ -83,18 +80,18 @@ def _read_aligned(sheet: Sheet, lines: list[str], skipped: int) -> Sheet:
             body.append((number, line))
     if header[0].text in "#%" and all(len(words(one)) < len(header) for _, one in body):
         del header[0]
-    names = _names(sheet, titles := [word.text for word in header])
-    rows = list(aligned.aligned_rows(sheet, header, names, body))
-    refuse_split_numbers(sheet, names, rows, lines)
-    return grids.fill(sheet, titles, names, rows)
+    names = sheet.read_header(titles := [word.text for word in header])
+    rows = list(_aligned_rows(sheet, header, names, body))
+    _refuse_split_numbers(sheet, names, rows, lines)
+    sheet.fill(titles, names, rows)
 
 
-def _read_csv(sheet: Sheet, lines: list[str], skipped: int) -> Sheet:
+def _read_csv(sheet: Sheet, lines: list[str], header_line: int) -> None:
     delimiter = sheet.delimiter or ","
-    header = split_line(lines[skipped - 1], delimiter)
-    names, rows, line = _names(sheet, header), [], skipped + 1
-    # A quote that never closes would swallow the rows after it. The last line shows that.
-    reader = csv.reader([*lines[skipped:], "\0"], delimiter=delimiter, skipinitialspace=True)
+    header = split_line(lines[header_line - 1], delimiter)
+    names, rows, line = sheet.read_header(header), [], header_line + 1
+    # A quote that never closes would swallow the rows after it. A sentinel line detects that.
+    reader = csv.reader([*lines[header_line:], "\0"], delimiter=delimiter, skipinitialspace=True)
     for cells in reader:
         where = f"{sheet.source}, line {line}"
         if cells == ["\0"]:
@@ -110,36 +107,102 @@ def _read_csv(sheet: Sheet, lines: list[str], skipped: int) -> Sheet:
             )
         elif not is_rule(lines[line - 1]):
             rows.append((line, cells))
-        line = skipped + reader.line_num + 1
-    refuse_split_numbers(sheet, names, rows, lines)
-    return grids.fill(sheet, header, names, rows)
+        line = header_line + reader.line_num + 1
+    _refuse_split_numbers(sheet, names, rows, lines)
+    sheet.fill(header, names, rows)
 
 
-def _json_rows(text: str, sheet: Sheet) -> Iterator[tuple[int, dict[str, Any]]]:
-    """Objects one after another: a line each, spread over lines, or in a list."""
-    start = end = 0
-    line = 1
-    resolved: dict[tuple[str, ...], list[str]] = {}
-    while gap := _BETWEEN_OBJECTS.match(text, end):
-        line, start = line + text.count("\n", start, gap.end()), gap.end()
-        if start == len(text):
-            return
-        where = f"{sheet.source}, line {line}"
-        try:
-            item, end = JSON.raw_decode(text, start)
-        except (ValueError, RecursionError) as error:
-            cause = error.msg if isinstance(error, json.JSONDecodeError) else error
-            raise FormatError(f"{where}: it is not valid JSON: {cause}.") from None
-        if not isinstance(item, dict):
-            raise FormatError(f"{where}: expected a JSON object, not {brief(item)}.")
-        for group in ("params", "results"):
-            for key, value in item.pop(group).items() if isinstance(item.get(group), dict) else ():
-                if item.get(key) is None:
-                    item[key] = value
-                elif key == "status" and item[key] != value:
-                    item[f"{group}.status"] = value
-                elif value is not None and item[key] != value:
-                    raise FormatError(f"{where}: the key {brief(key)} has two values.")
-        if (keys := tuple(item)) not in resolved:
-            resolved[keys] = sheet.layout.resolve(keys, where, sheet.notes)
-        yield line, dict(zip(resolved[keys], item.values(), strict=True))
+def _aligned_rows(
+    sheet: Sheet, header: list[Word], names: list[str], lines: list[tuple[int, str]]
+) -> Iterator[tuple[int, list[str]]]:
+    """Split lines at spaces. In a line with too few words, their positions show the blanks."""
+    for number, line in lines:
+        where, row = f"{sheet.source}, line {number}", words(line)
+        if len(row) > len(header):
+            row = header_words(line)
+        cells = [word.text for word in row]
+        if len(row) > len(header):
+            raise FormatError(f"{where}: it has more cells than the header's {len(header)}.")
+        if len(row) == len(header):
+            if len(row) > 2 and not any(map(is_number, cells[-2:])) and _has_gap(row, header):
+                raise FormatError(f"{where}: {_BLANK_CELL}")  # a two-word remark hides a blank cell
+        elif placed := _by_position(row, header):
+            cells = placed
+        elif not _has_no_results(names[: len(row)], sheet):
+            raise FormatError(f"{where}: {_BLANK_CELL}")
+        yield number, cells
+
+
+def _has_no_results(names: list[str], sheet: Sheet) -> bool:
+    """Whether these are only an id and variables, so that a misplaced cell would be noticed."""
+    columns = sheet.columns
+    checked = "id" in columns.needed[0] and "id" in names
+    return checked and all(n in columns.known and n not in columns.results for n in names)
+
+
+def _title_above(word: Word, header: list[Word]) -> int | None:
+    """The index of the one title that a word overlaps, if they are left- or right-aligned."""
+    touched = [n for n, t in enumerate(header) if t.start < word.end and word.start < t.end]
+    if len(touched) != 1:
+        return None
+    title = header[touched[0]]
+    return touched[0] if word.start == title.start or word.end == title.end else None
+
+
+def _by_position(row: list[Word], header: list[Word]) -> list[str] | None:
+    cells = [""] * len(header)
+    for word in row:
+        if (place := _title_above(word, header)) is None or cells[place]:
+            return None
+        cells[place] = word.text
+    return cells
+
+
+def _has_gap(row: list[Word], header: list[Word]) -> bool:
+    """Whether the words start under their titles, and then two in a row stand further right."""
+    places = [_title_above(word, header) for word in row]
+    shifts = [None if place is None else place - n for n, place in enumerate(places)]
+    return shifts[0] == 0 and any(a and a == b for a, b in itertools.pairwise(shifts))
+
+
+def _refuse_split_numbers(sheet: Sheet, names: list[str], rows: _Rows, lines: list[str]) -> None:
+    """Refuse a number such as 31,000 that the delimiter may have cut in two.
+
+    The later cells would move right by one, which goes unnoticed if the last column is blank.
+    """
+    if (mark := sheet.delimiter) not in _REMEDIES:
+        return
+    columns = sheet.columns
+    labels = set(columns.known).difference(columns.numeric)
+    numeric = [place for place, name in enumerate(names) if name in columns.numeric]
+    ends = max([p for p in numeric if names[p] in columns.results], default=len(names))
+    shortest = min((len(cells) for _, cells in rows if len(cells) > ends), default=len(names))
+    for place in (p for p in numeric if p + 1 < len(names) and names[p + 1] not in labels):
+        before_a_number = names[place + 1] in columns.numeric
+        usual = 0.0 if before_a_number else _largest_intact(rows, place)
+        for line, cells in (row for row in rows if place + 1 < len(row[1])):
+            left, right = cells[place : place + 2]
+            if not (_WHOLE.fullmatch(left) and _DIGITS.fullmatch(right)):
+                continue
+            # 007 may be a label, if the left part is of the size of its column's other numbers.
+            grouped = _THOUSANDS.fullmatch(left) and _PADDED_GROUP.fullmatch(right)
+            thousands = grouped and not usual / 10 <= abs(int(left)) <= usual * 10
+            decimals = mark == "," and before_a_number and _PADDED.fullmatch(right)
+            overlong = mark == "," and len(cells) > shortest and is_number(cells[-1])
+            joined = f"{left}{mark}{right}".strip()
+            if (thousands or decimals or overlong) and joined in lines[line - 1]:
+                raise FormatError(
+                    f"{sheet.source}, line {line}: {joined} under {names[place]} may be one "
+                    f"number or two cells. {_REMEDIES[mark]}"
+                )
+
+
+def _largest_intact(rows: _Rows, place: int) -> float:
+    """The largest magnitude in a column, among cells that cannot be part of a split number."""
+    pairs = ([*cells[place : place + 2], ""] for _, cells in rows if place < len(cells))
+    intact = (
+        left
+        for left, right, *_ in pairs
+        if not (_THOUSANDS.fullmatch(left) and re.fullmatch(r"\d{3}(?:\.\d*)?\s*", right))
+    )
+    return max((abs(parse_number(left) or 0) for left in intact), default=0.0)

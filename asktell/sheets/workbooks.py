@@ -1,4 +1,4 @@
-"""Reading an Excel workbook into rows of plain values."""
+"""Reading one worksheet of an Excel workbook."""
 
 import datetime
 import io
@@ -7,29 +7,25 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from asktell import limits
-from asktell.errors import AskTellError, FormatError
+from asktell.errors import AskTellError, FormatError, InputError, brief, suggest
+from asktell.formats.text import fold
 from asktell.formats.xlsx_writing import MAX_ROWS, require_openpyxl
+from asktell.sheets.columns import HEADER_ROWS, Columns
+from asktell.sheets.sheet import Date, Percentage, Sheet, Uncomputed
 
-_PARTS, _CELLS = 10_000, 20_000_000
+_PARTS = 10_000
+"""The limit on the number of files in a workbook's ZIP archive."""
+_CELLS = 20_000_000
+"""The limit on the number of cells in all worksheets together."""
 _FORMULA = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _STALE = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 """Set by libraries that cannot compute formulas. Some of them store 0 for each."""
 _ESCAPED = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
-
-
-class Date(str):
-    """A date or a time, in ISO form."""
-
-
-class Percentage(float):
-    """A number that is shown as a hundred times its value."""
-
-
-class Uncomputed(str):
-    """A formula without a value that can be trusted."""
+"""A control character, as a workbook stores it."""
 
 
 class Worksheet(NamedTuple):
@@ -43,7 +39,53 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def read_workbook(data: bytes, source: str) -> list[Worksheet]:
+def read_workbook(data: bytes, source: str, columns: Columns, title: str | None) -> Sheet:
+    """The worksheet with this title, or else the only visible one that has the needed columns."""
+    every = [one for one in _read_worksheets(data, source) if one.rows]
+    if title is None:
+        offered = [one for one in every if one.visible]
+    elif not (offered := [one for one in every if fold(one.title) == fold(title)]):
+        hint = suggest(title, (one.title for one in every), listing="Those with cells")
+        raise InputError(f"{source} has no sheet {brief(title)} with cells in it. {hint}")
+    if not offered:
+        hidden = " but for hidden sheets, which --sheet can name" if every else ""
+        raise FormatError(f"{source} is empty{hidden}.")
+    headers = [(one, *_find_header(one, columns)) for one in offered]
+    fitting = [found for found in headers if _has_needed(found[0].rows[found[1]][1], columns)]
+    if len(fitting) > 1:
+        titles = ", ".join(brief(found[0].title) for found in fitting[:20])
+        raise FormatError(f"{source} has the columns in {titles}. Choose one with --sheet.")
+    chosen, position, _ = max(fitting or headers, key=lambda found: found[2])
+    where = f"{source}, sheet {brief(chosen.title)}" if len(every) > 1 else source
+    sheet = Sheet(where, columns, is_workbook=True)
+    if len(every) > 1 and title is None:
+        others = ", ".join([brief(one.title) for one in every if one is not chosen][:20])
+        sheet.notes[f"The sheet {brief(chosen.title)} was read, and not {others}."] = None
+    header = list(map(str, chosen.rows[position][1]))
+    names = sheet.read_header(header)
+    sheet.note_rows_above(chosen.rows[:position])
+    sheet.fill(header, names, chosen.rows[position + 1 :])
+    return sheet
+
+
+def _find_header(worksheet: Worksheet, columns: Columns) -> tuple[int, int]:
+    """The position of the header among the rows, and its score."""
+    scores = [columns.header_score(cells) for _, cells in worksheet.rows[:HEADER_ROWS]]
+    return scores.index(max(scores)), max(scores)
+
+
+def _has_needed(header: list[Any], columns: Columns) -> bool:
+    """Whether the needed columns are there. Units are ignored, so that a wrong one is reported."""
+    lenient = replace(columns, units={})
+    titles = list({str(lenient.match(str(c))[0] or c): str(c) for c in header}.values())
+    try:
+        lenient.require(lenient.resolve(titles, "", {}), "")
+    except FormatError:
+        return False
+    return True
+
+
+def _read_worksheets(data: bytes, source: str) -> list[Worksheet]:
     """The values in every worksheet. No formula is computed, and no link is followed."""
     try:
         with warnings.catch_warnings():
@@ -51,7 +93,7 @@ def read_workbook(data: bytes, source: str) -> list[Worksheet]:
             return list(_worksheets(*_unpacked(data, source), source))
     except (AskTellError, MemoryError):
         raise
-    except Exception as error:  # openpyxl passes on whatever a damaged part makes it trip over
+    except Exception as error:  # openpyxl raises all kinds of exceptions for a damaged file
         cause = " ".join(str(error.__cause__ or error).split())[:120]
         raise FormatError(f"{source} is not a readable .xlsx workbook: {cause}.") from None
 
@@ -94,14 +136,14 @@ def _worksheets(data: bytes, formulas: bool, stale: bool, source: str) -> Iterat
             worksheet.reset_dimensions()  # a stated size that is too small would hide rows
         return book.worksheets
 
-    worksheets, room = load(values=True), _CELLS
+    worksheets, cells_left = load(values=True), _CELLS
     for worksheet, typed in zip(
         worksheets, load(values=False) if formulas else [()] * len(worksheets), strict=True
     ):
         rows = []
         pairs = itertools.zip_longest(worksheet, typed, fillvalue=())
         for number, (cells, sources) in enumerate(pairs, 1):
-            if (room := room - len(cells) - 1) < 0 or number > MAX_ROWS:
+            if (cells_left := cells_left - len(cells) - 1) < 0 or number > MAX_ROWS:
                 raise FormatError(f"{source} is past the limit of {_CELLS:,} cells.")
             values = list(map(_value, cells))
             for place, cell in enumerate(sources):
@@ -127,5 +169,5 @@ def _value(cell: Any) -> Any:
         return value
     number = float(value)
     shown = cell.number_format or ""
-    is_share = "%" in shown and "%" in re.sub(r'"[^"]*"|\\.', "", shown)
-    return Percentage(number) if is_share else value
+    is_percentage = "%" in shown and "%" in re.sub(r'"[^"]*"|\\.', "", shown)
+    return Percentage(number) if is_percentage else value

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from sheets import COVER, DESIGNS, RESULTS, add, cover, statuses, tell, told, workbook
+from sheet_files import COVER, DESIGNS, RESULTS, add, cover, statuses, tell, told, workbook
 
 import asktell
 from asktell import InputError

@@ -7,7 +7,7 @@ import openpyxl
 import asktell
 from asktell import Choice, Integer, Problem, Real, Study
 from asktell.sheets.importing import add_file, tell_file
-from asktell.sheets.opening import Upload
+from asktell.sheets.reading import InputFile
 
 COVER = Problem(
     {"web": Real(0.5, 4), "ribs": Integer(2, 9), "alloy": Choice(["Ti", "007", "=1+1"])},
@@ -34,16 +34,16 @@ def cover(path=None, problem=COVER, out=DESIGNS):
     return Study.create(path, opt) if path else opt
 
 
-def _upload(content, options):
-    return Upload("r", content if isinstance(content, bytes) else content.encode(), **options)
+def _input_file(content, options):
+    return InputFile("r", content if isinstance(content, bytes) else content.encode(), **options)
 
 
 def tell(study, content, *, correct=False, **options):
-    return tell_file(study, _upload(content, options), correct=correct)
+    return tell_file(study, _input_file(content, options), correct=correct)
 
 
 def add(study, content, **options):
-    return add_file(study, _upload(content, options))
+    return add_file(study, _input_file(content, options))
 
 
 def told(run):

@@ -8,7 +8,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from sheets import COVER, RESULTS, add, cover, statuses, tell, told, workbook
+from sheet_files import COVER, RESULTS, add, cover, statuses, tell, told, workbook
 from shell import Folder
 
 from asktell import AskTellError, Problem, limits

@@ -1,10 +1,10 @@
 """Units, other programs' tables, and cells that could be read in two ways."""
 
 import pytest
-from sheets import DESIGNS, RESULTS, add, cover, statuses, tell, told
+from sheet_files import DESIGNS, RESULTS, add, cover, statuses, tell, told
 
 from asktell import AskTellError, Problem, pick
-from asktell.sheets.headers import same_unit
+from asktell.sheets.columns import same_unit
 
 HEAD, BODY = "id,mass,stiffness,stress", "1,12.5,300,650\n2,13,310,640\n"
 OPTUNA = """\

@@ -1,28 +1,31 @@
-"""Which of a problem's names the titles of a sheet mean, and in which units."""
+"""Matching the column titles in a file to the expected names, and checking their units."""
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from asktell.errors import FormatError, brief, suggest
 from asktell.formats.csv_writing import unescape
 from asktell.formats.tables import NameIndex, split_unit
 from asktell.formats.text import fold
 
-_PREFIX = re.compile(r"(?:params|values|user_attrs)_(.+)", re.IGNORECASE)
-_NUMBERED = re.compile(r"(values|obj_fn)_([0-9]{1,3})")
+_OPTUNA_PREFIX = re.compile(r"(?:params|values|user_attrs)_(.+)", re.IGNORECASE)
+_NUMBERED_OBJECTIVE = re.compile(r"(values|obj_fn)_([0-9]{1,3})")
 """Optuna counts its objectives from 0, and Dakota from 1."""
+HEADER_ROWS = 50
+"""The number of non-blank rows at the top of a file in which the header is looked for."""
 
 
 @dataclass(frozen=True)
-class Layout:
-    """The columns that a sheet may have."""
+class Columns:
+    """The columns that are expected in a file."""
 
-    known: Sequence[str] = ()
+    known: Collection[str] = ()
     needed: Sequence[Sequence[str]] = ((),)
-    """It must have all the names of one of these."""
+    """Alternative sets of names. The file must have all the names of one set."""
     numeric: Collection[str] = ()
     results: Collection[str] = ()
     objectives: Sequence[str] = ()
@@ -32,8 +35,8 @@ class Layout:
     def _index(self) -> NameIndex:
         return NameIndex(self.known)
 
-    def meanings(self, title: str) -> tuple[list[str], str | None, int]:
-        """The names that a title may mean, its unit, and how far it is from them, from 0."""
+    def match(self, title: str) -> tuple[list[str], str | None, int]:
+        """The names that a title may mean, its unit, and a distance that is 0 if it is exact."""
         title = unescape(title.strip())
         if names := self._named(title):
             return names, None, int(names != [title])
@@ -41,21 +44,25 @@ class Layout:
         if unit is not None and (names := self._named(stem)):
             declared = self.units.get(names[0])
             return names, unit, 2 if declared and same_unit(unit, declared) else 3
-        if (found := _PREFIX.fullmatch(stem)) and (names := self._named(found[1])):
+        if (found := _OPTUNA_PREFIX.fullmatch(stem)) and (names := self._named(found[1])):
             return names, unit, 4
         return [], None, 5
+
+    def header_score(self, cells: Iterable[Any]) -> int:
+        """The number of known names in a row. The header is the row with the most."""
+        return len({tuple(self.match(str(cell))[0]) for cell in cells} - {()})
 
     def _named(self, title: str) -> list[str]:
         return self._index.matches(title) or self._index.get(fold(title.strip("#%' ")), [])
 
     def resolve(self, titles: Sequence[str], where: str, notes: dict[str, None]) -> list[str]:
-        """The name of each column. Of two titles for one name, the nearer takes it."""
-        meanings = list(map(self.meanings, titles))
+        """The name of each column. If two titles match a name, the closer match gets it."""
+        matched = list(map(self.match, titles))
         nearest: dict[str, int] = {}
-        for matches, _, distance in meanings:
+        for matches, _, distance in matched:
             nearest |= {name: min(distance, nearest.get(name, distance)) for name in matches}
         names = []
-        for title, (matches, unit, distance) in zip(titles, meanings, strict=True):
+        for title, (matches, unit, distance) in zip(titles, matched, strict=True):
             plain = unescape(title.strip())
             matches = [name for name in matches if nearest[name] == distance]
             if len(matches) > 1:
@@ -75,11 +82,11 @@ class Layout:
         return names
 
     def _aliases(self, names: list[str], optuna: bool, where: str) -> dict[str, str]:
-        """Other optimizers' titles for the status and for objectives, which go by their order."""
+        """Names for Optuna's status column, and for objectives that are titled by number."""
         free = [name for name in names if fold(name) not in self._index]
         places = {
             found[0]: int(found[2]) - (found[1] == "obj_fn")
-            for found in map(_NUMBERED.fullmatch, free)
+            for found in map(_NUMBERED_OBJECTIVE.fullmatch, free)
             if found
         } or {name: 0 for name in free if name == "obj_fn" or (optuna and name == "value")}
         aliases = {"state": "status"} if optuna and "state" in free else {}
@@ -93,6 +100,7 @@ class Layout:
         return {title: name for title, name in aliases.items() if name not in names}
 
     def check_unit(self, name: str, unit: str, where: str, notes: dict[str, None]) -> None:
+        """Refuse a unit other than the declared one, and note one that cannot be checked."""
         declared = self.units.get(name)
         if declared and not same_unit(unit, declared):
             raise FormatError(
@@ -103,6 +111,7 @@ class Layout:
             notes[f"{name} was taken in {brief(unit)}, unchecked: [units] has none for it."] = None
 
     def require(self, names: Sequence[str], source: str) -> None:
+        """Refuse a file that lacks a needed column."""
         gaps = [[name for name in needed if name not in names] for needed in self.needed]
         if all(gaps):
             name, known = min(gaps, key=len)[0], set(self.known)
@@ -123,6 +132,6 @@ def same_unit(one: str, other: str) -> bool:
         return True
     if a.casefold() != b.casefold():
         return False
-    # Case tells milli from mega, unless other letters show that case was not kept.
+    # m and M are milli and mega, unless other letters differ in case too, as in all capitals.
     differing = [n for n, (x, y) in enumerate(zip(a, b, strict=False)) if x != y]
     return not differing or not all(re.match("[mM][^\\W\\d]", a[n:]) for n in differing)

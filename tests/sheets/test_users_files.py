@@ -8,7 +8,8 @@ from shell import PROBLEM
 
 from asktell import AskTellError
 from asktell.project.config import read_config
-from asktell.sheets.importing import Upload, add_file, tell_file
+from asktell.sheets.importing import add_file, tell_file
+from asktell.sheets.reading import InputFile
 
 TOML = PROBLEM.format(budget=12)
 DESIGNS = [(1.2345678901234, 3, "007"), (2.5, 4, "Stahl grün"), (3.75, 5, "=1+1")]
@@ -38,7 +39,9 @@ def study(tmp_path):
 
 
 def upload(content, **options):
-    return Upload("r.csv", content if isinstance(content, bytes) else content.encode(), **options)
+    return InputFile(
+        "r.csv", content if isinstance(content, bytes) else content.encode(), **options
+    )
 
 
 SAVED = {
@@ -71,9 +74,9 @@ SAVED = {
 
 @pytest.mark.parametrize("content", SAVED.values(), ids=SAVED)
 def test_a_file_as_people_save_it_gives_the_same_results(study, content):
-    receipt = tell_file(study, upload(content))
+    summary = tell_file(study, upload(content))
     assert [row.results for row in study.history] == EXPECTED
-    assert receipt.counts["recorded"] == 2 and receipt.counts["left pending"] >= 1
+    assert summary.counts["recorded"] == 2 and summary.counts["left pending"] >= 1
 
 
 @pytest.mark.parametrize(
@@ -135,7 +138,7 @@ def test_exported_text_is_no_formula_and_reads_back_unchanged(study, tmp_path):
         "007",
     ]
     extras = {f"=t{i}": text for i, text in enumerate(texts)}
-    study.tell([1, 2], [EXPECTED[0] | extras, EXPECTED[1] | {"cycles": 7}])
+    study.tell([1, 2], [EXPECTED[0] | extras, EXPECTED[1] | {"cycles": 7, "folder": "runs/2"}])
     study.fail(3, "=HYPERLINK(1)")
     study.history.to_csv(tmp_path / "out.csv")
     with open(tmp_path / "out.csv", newline="", encoding="utf-8") as stream:

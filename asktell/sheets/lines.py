@@ -1,0 +1,189 @@
+"""Interpreting one line of a sheet as an id, variables, a status and results."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from asktell import checks
+from asktell.errors import FormatError, InputError, brief, suggest
+from asktell.formats import numbers
+from asktell.formats.csv_writing import unescape
+from asktell.formats.text import fold
+from asktell.ledger.comparison import same_result
+from asktell.ledger.consistency import COARSEST, is_rounded, scale_of
+from asktell.ledger.results import read_dict
+from asktell.ledger.statuses import Status, status_of
+from asktell.ledger.tables import Row, Table
+from asktell.problem.problem import Problem
+from asktell.problem.space import Space
+from asktell.problem.variables import Choice, Label
+from asktell.sheets.sheet import Sheet
+
+
+@dataclass
+class Line:
+    """One line of a sheet. Its methods allow for the ways in which spreadsheets change values."""
+
+    sheet: Sheet
+    problem: Problem
+    number: int
+    cells: dict[str, Any]
+    """The cells that are not blank, by the name of their column."""
+
+    @property
+    def id(self) -> int:
+        if "id" not in self.cells:
+            raise InputError("the id is missing.")
+        return checks.whole("the id", self._number("id"), 0)
+
+    @cached_property
+    def status(self) -> Status:
+        """The meaning of the status. An exported row may have the solver's own beside "ok"."""
+        cells, text = self.cells, self.sheet.text
+        given = {name: text(cells[name]) for name in ("status", "reason") if name in cells}
+        status = status_of(given, self.problem.ok_statuses)
+        if status == Status("ok") and "results.status" in cells:
+            given["status"] = text(cells["results.status"])
+            return status_of(given, self.problem.ok_statuses)
+        return status
+
+    @cached_property
+    def further(self) -> dict[str, Any]:
+        """The values in the columns that the problem does not name, and the `folder`."""
+        names = (n for n in self.cells if n not in self.sheet.columns.known or n == "folder")
+        return {name: self.sheet.value(name, self.cells[name]) for name in names}
+
+    def params(self) -> dict[str, Any]:
+        """The values of the variables that the line gives."""
+        return {name: self._variable(name) for name in self.cells if name in self.problem.variables}
+
+    def results(self, row: Row | None = None, *, partial: bool = False) -> dict[str, Any] | None:
+        """The results or the failure as `tell` takes them, or None if the line has neither.
+
+        Args:
+            row: The study's row. Its values replace those that are only rounded copies of them.
+            partial: Whether the row's values also fill the line's blank cells.
+        """
+        names, cells, status = self.problem.told, self.cells, self.status
+        if status.reason:
+            return self.further | {"status": "failed", "reason": status.reason}
+        if status.meaning != "ok" or not any(name in cells for name in names):
+            return None
+        results = {name: self._number(name) for name in names if name in cells} | self.further
+        if status.warning:  # so that `record` warns of it, and a later `ok_statuses` can judge it
+            given = results.pop("results.status", None) or cells["status"]
+            results["status"] = self.sheet.text(given)
+        recorded = row.results if row else {}
+        if partial:
+            results = {name: v for name, v in recorded.items() if name in names} | results
+        if any(isinstance(v := results.get(n), float) and not math.isfinite(v) for n in names):
+            results = dict.fromkeys(names, math.nan) | results  # one NaN marks a failure
+        results |= zip(names, read_dict(results, names)[0], strict=True)
+        for name, was in recorded.items():
+            now = results.get(name)
+            if isinstance(was, float) and isinstance(now, float) and same_result(was, now):
+                results[name] = was
+        return results
+
+    def mismatch(self, row: Row) -> str | None:
+        """The first variable that differs from the row's by more than rounding, if any."""
+        for name, kind in self.problem.variables.items():
+            if name not in self.cells or str(self.cells[name]) == str(true := row.params[name]):
+                continue
+            if isinstance(kind, Choice):
+                same = true in self._labels(name, kind, loosely=True)
+            else:
+                value = checks.real(name, self._number(name))
+                last_place = numbers.last_place(self.sheet.numeral(name, self.cells[name]))
+                same = is_rounded(kind, true, value, 0.5001 * last_place)
+            if not same:
+                return name
+        return None
+
+    def id_by_variables(self, history: Table) -> int:
+        """The id of the one row that has the line's variables, for a file without ids."""
+        needed = required_variables(history.schema.space)
+        if not needed or any(name not in self.cells for name in needed):
+            raise InputError("the id is missing.")
+        near = np.ones(len(history), dtype=bool)
+        for column, (name, kind) in enumerate(self.problem.variables.items()):
+            if name in self.cells and not isinstance(kind, Choice):
+                value, X = checks.real(name, self._number(name)), history.rows.X[:, column]
+                near &= np.abs(X - value) <= COARSEST * scale_of(kind, X)
+        rows = [row for row in history[near] if not self.mismatch(row)]
+        rows = [row for row in rows if row.status != "cancelled"] or rows
+        if not rows:
+            raise InputError(
+                "it has no id, and no candidate has its variables. `add` takes any design."
+            )
+        if len(rows) > 1:
+            raise InputError(f"it could be id {rows[0].id} or id {rows[1].id}. Add the column id.")
+        return rows[0].id
+
+    def exported_row(self, history: Table) -> Row | None:
+        """The study's row that has the line's id and all its variables, if there is one."""
+        with contextlib.suppress(InputError, FormatError):
+            if 1 <= self.id <= len(history):
+                row = history[self.id - 1]
+                if all(name in self.cells for name in row.params) and not self.mismatch(row):
+                    return row
+        return None
+
+    def _number(self, name: str) -> Any:
+        return self.sheet.number(name, self.cells[name])
+
+    def _variable(self, name: str) -> Any:
+        kind, cell = self.problem.variables[name], self.cells[name]
+        if not isinstance(kind, Choice):
+            return self._number(name)
+        labels = self._labels(name, kind)
+        if len(labels) > 1:
+            raise InputError(f"{name} = {brief(cell)} could be any of {brief(labels)}.")
+        return labels[0] if labels else cell
+
+    def _labels(self, name: str, kind: Choice, *, loosely: bool = False) -> list[Label]:
+        """The labels that a cell may mean. A spreadsheet turns 007 into 7, and true into TRUE.
+
+        An exact match excludes all others, unless `loosely` is set and the cell is a number.
+        """
+        sheet, cell = self.sheet, self.cells[name]
+        text = sheet.text(cell)
+        exact = [label for label in kind.choices if str(label) == text]
+        if not exact and sheet.is_workbook:  # it may have been made from asktell's CSV
+            exact = [label for label in kind.choices if str(label) == unescape(text)]
+        value = None
+        with contextlib.suppress(FormatError):
+            numeral = sheet.numeral(name, text if isinstance(cell, str) else cell)
+            value = numbers.parse_number(numeral)
+        if exact and not (loosely and value is not None and text == f"{value:g}"):
+            return exact
+        return [
+            label
+            for label in kind.choices
+            if fold(str(label)) == fold(text) or (value is not None and value == _as_number(label))
+        ]
+
+
+def _as_number(label: Label) -> float | None:
+    return numbers.parse_number(label) if isinstance(label, str) else float(label)
+
+
+def required_variables(space: Space) -> list[str]:
+    """The variables that every design must give."""
+    return [space.names[column] for column in space.free if column not in space.conditions]
+
+
+def read_assignments(texts: list[str], problem: Problem) -> dict[str, Any]:
+    """Variables and their values, from command-line arguments such as web=2.5."""
+    values: dict[str, Any] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or name not in problem.variables:
+            hint = suggest(name, problem.variables)
+            raise InputError(f"{brief(text)} does not read VARIABLE=VALUE. {hint}")
+        values |= Line(Sheet("", delimiter=","), problem, 0, {name: value}).params()
+    return values
