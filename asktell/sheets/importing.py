@@ -22,7 +22,7 @@ from asktell.ledger.rows import OK, Rows
 from asktell.ledger.tables import Row, Table
 from asktell.problem.problem import Problem
 from asktell.sheets.lines import Line, required_variables
-from asktell.sheets.reading import InputFile, read_problem_sheet
+from asktell.sheets.reading import InputFile, read_sheet
 from asktell.sheets.sheet import UNCHANGED, Sheet
 from asktell.storage.study import Study
 
@@ -152,7 +152,7 @@ def untold_ids(study: Study, file: InputFile) -> list[int]:
 
 
 def _read(file: InputFile, problem: Problem, *needed: list[str]) -> tuple[Sheet, list[Line]]:
-    sheet = read_problem_sheet(file, problem, *needed)
+    sheet = read_sheet(file, problem, *needed)
     return sheet, [Line(sheet, problem, number, cells) for number, cells in sheet.rows]
 
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,9 +28,30 @@ class InputFile:
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    option: str = "--{}"
+    """How a message names one of these options: as a flag, or as a key of the TOML file."""
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'the decimal mark must be "." or ",", not {brief(self.decimal)}.')
+
+    def text(self, words: Iterable[str], notes: dict[str, None]) -> str:
+        """The content of a text file. The expected `words` help to guess its encoding."""
+        if self.data.startswith(b"\xd0\xcf\x11\xe0"):
+            raise FormatError(
+                f"{self.source} is an .xls workbook, or has a password. Save it as .xlsx or CSV."
+            )
+        if self.sheet is not None:
+            option = self.option.format("sheet")
+            raise InputError(f"{option} goes with a workbook, and {self.source} is none.")
+        text, guess = decode(self.data, self.source, words, self.encoding)
+        if guess:
+            note = f"{self.source} is not valid UTF-8, and was read as {guess}."
+            notes[f"{note} {self.option.format('encoding')} names another."] = None
+        return text
 
 
-def read_problem_sheet(file: InputFile, problem: Problem, *needed: Sequence[str]) -> Sheet:
+def read_sheet(file: InputFile, problem: Problem, *needed: Sequence[str]) -> Sheet:
     """Read a file of a problem's variables and results. It must have one set of `needed` names."""
     known = [*RESERVED, *problem.variables, *problem.told, *problem.formulas, *problem.constraints]
     choices = {n: v.choices for n, v in problem.variables.items() if isinstance(v, Choice)}
@@ -39,41 +60,24 @@ def read_problem_sheet(file: InputFile, problem: Problem, *needed: Sequence[str]
     columns = Columns(
         dict.fromkeys(known), needed, numeric, problem.told, objectives, problem.units
     )
-    return read_sheet(file, columns, [str(label) for some in choices.values() for label in some])
-
-
-def read_sheet(file: InputFile, columns: Columns, labels: Sequence[str] = ()) -> Sheet:
-    """Read a file with these columns. `labels` are words that help to guess its encoding."""
-    if file.decimal not in (None, ".", ","):
-        raise InputError(f'the decimal mark must be "." or ",", not {brief(file.decimal)}.')
     if is_workbook(file.data):
         sheet = read_workbook(file.data, file.source, columns, file.sheet)
-    elif file.data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FormatError(
-            f"{file.source} is an .xls workbook, or has a password. Save it as .xlsx or CSV."
-        )
-    elif file.sheet is not None:
-        raise InputError(f"--sheet goes with a workbook, and {file.source} is none.")
     else:
-        text, guess = decode(file.data, file.source, [*columns.known, *labels], file.encoding)
-        read = _read_json if _JSON_START.match(text) else read_text_table
-        sheet = read(text, file.source, columns)
-        if guess:
-            note = f"{file.source} is not valid UTF-8, and was read as {guess}."
-            sheet.notes[f"{note} --encoding names another."] = None
+        sheet = Sheet(file.source, columns)
+        labels = [str(label) for some in choices.values() for label in some]
+        text = file.text(known + labels, sheet.notes)
+        (_read_json if _JSON_START.match(text) else read_text_table)(text, sheet)
     sheet.decimal = file.decimal
     return sheet
 
 
-def _read_json(text: str, source: str, columns: Columns) -> Sheet:
-    sheet = Sheet(source, columns)
+def _read_json(text: str, sheet: Sheet) -> None:
     rows = list(_json_rows(text, sheet))
     used = dict.fromkeys(name for _, cells in rows for name in cells)
-    if used.keys() - columns.known and "status" not in used:  # otherwise results may be pending
-        columns.require(list(used), source)
+    if used.keys() - sheet.columns.known and "status" not in used:  # else results may be pending
+        sheet.columns.require(list(used), sheet.source)
     for line, cells in rows:
         sheet.rows.append((line, {n: c for n, c in cells.items() if c not in (None, "")}))
-    return sheet
 
 
 def _json_rows(text: str, sheet: Sheet) -> Iterator[tuple[int, dict[str, Any]]]:

@@ -15,6 +15,10 @@ from asktell.formats.text import fold
 from asktell.sheets.columns import Columns, same_unit
 
 UNCHANGED = " Nothing was recorded."
+UNCOMPUTED = (
+    "is a formula whose value is not in the file. Open the workbook in a spreadsheet program, "
+    "recalculate it and save it."
+)
 _WHOLE = re.compile(r"0|-?[1-9][0-9]*")
 _SURELY_A_NUMBER = re.compile(
     r"-?(?:0|[1-9]\d*)(?:\.(?:0|\d*[1-9])|\.\d+[eE][+-]?\d+|[eE][+-]\d+)?", re.ASCII
@@ -57,6 +61,8 @@ class Sheet:
     decimal: str | None = None
     """The decimal mark, if the user gave it."""
     is_workbook: bool = False
+    decimal_option: str = "--decimal"
+    """How the user can give the decimal mark, for messages."""
     notes: dict[str, None] = field(default_factory=dict)
     """Messages on anything left out or assumed, as an ordered set."""
     _marks: dict[str | None, set[str]] = field(default_factory=dict)
@@ -103,10 +109,7 @@ class Sheet:
                 if place >= len(names) or not names[place]:
                     self.notes[f"Column {place + 1} has no title, and was left out."] = None
                 elif isinstance(cell, Uncomputed):
-                    raise FormatError(
-                        f"{where}: {names[place]} is a formula whose value is not in the file. "
-                        "Open the workbook in a spreadsheet program, recalculate it and save it."
-                    )
+                    raise FormatError(f"{where}: {names[place]} {UNCOMPUTED}")
                 else:
                     row[names[place]] = cell
             if under_header and (units := self._units(row)):
@@ -157,7 +160,7 @@ class Sheet:
             if marks != {mark}:
                 raise FormatError(
                     f"{column} = {text} is ambiguous: its {mark!r} may be a decimal mark or set "
-                    "off thousands. Say which is the decimal mark with --decimal."
+                    f"off thousands. Say which is the decimal mark with {self.decimal_option}."
                 )
         return numbers.with_point(text, self.decimal or mark)
 

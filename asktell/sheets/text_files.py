@@ -34,9 +34,9 @@ _REMEDIES = {
 }
 
 
-def read_text_table(text: str, source: str, columns: Columns) -> Sheet:
-    """Find the delimiter and the header, and read the rows below it."""
-    sheet = Sheet(source, columns)
+def read_text_table(text: str, sheet: Sheet) -> None:
+    """Find the delimiter and the header, and fill the sheet with the rows below it."""
+    source, columns = sheet.source, sheet.columns
     if not text.strip():
         raise FormatError(f"{source} is empty.")
     lines = list(io.StringIO(text, newline=""))
@@ -47,7 +47,6 @@ def read_text_table(text: str, source: str, columns: Columns) -> Sheet:
         (_read_aligned if sheet.delimiter == " " else _read_csv)(sheet, lines, header_line)
     except csv.Error as error:
         raise FormatError(f"{source} is not readable as CSV: {error}.") from None
-    return sheet
 
 
 def _find_header(lines: list[str], columns: Columns) -> tuple[str, int]:
@@ -82,34 +81,47 @@ def _read_aligned(sheet: Sheet, lines: list[str], header_line: int) -> None:
         del header[0]
     names = sheet.read_header(titles := [word.text for word in header])
     rows = list(_aligned_rows(sheet, header, names, body))
-    _refuse_split_numbers(sheet, names, rows, lines)
+    refuse_split_numbers(sheet, names, rows, lines)
     sheet.fill(titles, names, rows)
 
 
 def _read_csv(sheet: Sheet, lines: list[str], header_line: int) -> None:
     delimiter = sheet.delimiter or ","
     header = split_line(lines[header_line - 1], delimiter)
-    names, rows, line = sheet.read_header(header), [], header_line + 1
-    # A quote that never closes would swallow the rows after it. A sentinel line detects that.
-    reader = csv.reader([*lines[header_line:], "\0"], delimiter=delimiter, skipinitialspace=True)
-    for cells in reader:
-        where = f"{sheet.source}, line {line}"
-        if cells == ["\0"]:
-            break
-        if any("\0" in cell for cell in cells):
-            raise FormatError(f"{where}: a quote never closes, or this is not text.")
+    names, rows = sheet.read_header(header), []
+    for line, cells in csv_rows(lines, header_line, delimiter, sheet.source):
         if len(cells) < len(names) and cells and cells[0].startswith("#"):
             sheet.notes[_COMMENTS] = None
         elif any(cell.strip() for cell in cells[len(names) :]):
             raise FormatError(
-                f"{where}: it has more cells than the header's {len(names)}. "
+                f"{sheet.source}, line {line}: it has more cells than the header's {len(names)}. "
                 "Is there a decimal comma without quotes?"
             )
         elif not is_rule(lines[line - 1]):
             rows.append((line, cells))
-        line = header_line + reader.line_num + 1
-    _refuse_split_numbers(sheet, names, rows, lines)
+    refuse_split_numbers(sheet, names, rows, lines)
     sheet.fill(header, names, rows)
+
+
+def csv_rows(
+    lines: list[str], skip: int, delimiter: str, source: str
+) -> Iterator[tuple[int, list[str]]]:
+    """The line number and the cells of each row after the first `skip` lines."""
+    # A quote that never closes would swallow the rows after it. A sentinel line detects that.
+    reader = csv.reader([*lines[skip:], "\0"], delimiter=delimiter, skipinitialspace=True)
+    line = skip + 1
+    try:
+        for cells in reader:
+            if cells == ["\0"] and line > len(lines):
+                return
+            if any("\0" in cell for cell in cells):
+                raise FormatError(
+                    f"{source}, line {line}: a quote never closes, or this is not text."
+                )
+            yield line, cells
+            line = skip + reader.line_num + 1
+    except csv.Error as error:
+        raise FormatError(f"{source}, line {line} is not readable as CSV: {error}.") from None
 
 
 def _aligned_rows(
@@ -126,7 +138,7 @@ def _aligned_rows(
         if len(row) == len(header):
             if len(row) > 2 and not any(map(is_number, cells[-2:])) and _has_gap(row, header):
                 raise FormatError(f"{where}: {_BLANK_CELL}")  # a two-word remark hides a blank cell
-        elif placed := _by_position(row, header):
+        elif placed := by_position(row, header):
             cells = placed
         elif not _has_no_results(names[: len(row)], sheet):
             raise FormatError(f"{where}: {_BLANK_CELL}")
@@ -149,7 +161,8 @@ def _title_above(word: Word, header: list[Word]) -> int | None:
     return touched[0] if word.start == title.start or word.end == title.end else None
 
 
-def _by_position(row: list[Word], header: list[Word]) -> list[str] | None:
+def by_position(row: list[Word], header: list[Word]) -> list[str] | None:
+    """The cell under each title, or None if a word is not clearly under one of them."""
     cells = [""] * len(header)
     for word in row:
         if (place := _title_above(word, header)) is None or cells[place]:
@@ -165,7 +178,7 @@ def _has_gap(row: list[Word], header: list[Word]) -> bool:
     return shifts[0] == 0 and any(a and a == b for a, b in itertools.pairwise(shifts))
 
 
-def _refuse_split_numbers(sheet: Sheet, names: list[str], rows: _Rows, lines: list[str]) -> None:
+def refuse_split_numbers(sheet: Sheet, names: list[str], rows: _Rows, lines: list[str]) -> None:
     """Refuse a number such as 31,000 that the delimiter may have cut in two.
 
     The later cells would move right by one, which goes unnoticed if the last column is blank.

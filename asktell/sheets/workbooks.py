@@ -39,17 +39,25 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def read_workbook(data: bytes, source: str, columns: Columns, title: str | None) -> Sheet:
-    """The worksheet with this title, or else the only visible one that has the needed columns."""
-    every = [one for one in _read_worksheets(data, source) if one.rows]
+def read_worksheets(
+    data: bytes, source: str, title: str | None, option: str = "--sheet"
+) -> tuple[list[Worksheet], list[Worksheet]]:
+    """All worksheets that have cells; and the one with this title, or else the visible ones."""
+    every = [one for one in _parse(data, source) if one.rows]
     if title is None:
         offered = [one for one in every if one.visible]
     elif not (offered := [one for one in every if fold(one.title) == fold(title)]):
         hint = suggest(title, (one.title for one in every), listing="Those with cells")
         raise InputError(f"{source} has no sheet {brief(title)} with cells in it. {hint}")
     if not offered:
-        hidden = " but for hidden sheets, which --sheet can name" if every else ""
+        hidden = f" but for hidden sheets, which {option} can name" if every else ""
         raise FormatError(f"{source} is empty{hidden}.")
+    return every, offered
+
+
+def read_workbook(data: bytes, source: str, columns: Columns, title: str | None) -> Sheet:
+    """The worksheet with this title, or else the only visible one that has the needed columns."""
+    every, offered = read_worksheets(data, source, title)
     headers = [(one, *_find_header(one, columns)) for one in offered]
     fitting = [found for found in headers if _has_needed(found[0].rows[found[1]][1], columns)]
     if len(fitting) > 1:
@@ -85,7 +93,7 @@ def _has_needed(header: list[Any], columns: Columns) -> bool:
     return True
 
 
-def _read_worksheets(data: bytes, source: str) -> list[Worksheet]:
+def _parse(data: bytes, source: str) -> list[Worksheet]:
     """The values in every worksheet. No formula is computed, and no link is followed."""
     try:
         with warnings.catch_warnings():
