@@ -51,15 +51,20 @@ def brief(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def suggest(
-    word: object, known: Iterable[str], offer: str = "Did you mean", listing: str = "Known"
-) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
+def closest(word: object, known: Iterable[str]) -> str | None:
+    """The known name that `word` is most likely a misspelling of, if any."""
     from difflib import get_close_matches
 
     names = {name.casefold(): name for name in known}
     close = get_close_matches(str(word)[:200].casefold(), names, n=1)
-    if close:
-        return f"{offer} {names[close[0]]!r}?"
-    listed = list(names.values())
+    return names[close[0]] if close else None
+
+
+def suggest(
+    word: object, known: Iterable[str], offer: str = "Did you mean", listing: str = "Known"
+) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    listed = list({name.casefold(): name for name in known}.values())
+    if (close := closest(word, listed)) is not None:
+        return f"{offer} {close!r}?"
     return f"{listing}: {', '.join(listed[:20]) or 'none'}{', ...' if len(listed) > 20 else ''}."

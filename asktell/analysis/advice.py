@@ -88,7 +88,7 @@ def _active_bounds(front: Table, unimportant: list[str]) -> Iterator[tuple[int, 
 
 def _active_constraints(front: Table, history: Table) -> Iterator[tuple[int, str]]:
     criteria, seen = front.schema.criteria, history.G
-    slack = -criteria.excess(front.rows.Y)
+    slack = -criteria.excess(front.rows.Y, front.rows.X)
     for place, (name, limit) in enumerate(front.problem.constraints.items()):
         low, high = criteria.stated[:, place]
         values = seen[np.isfinite(seen[:, place]), place].clip(-1e300, 1e300)

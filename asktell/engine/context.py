@@ -100,4 +100,5 @@ class Context:
 
     def G(self, ids: Ints) -> Floats:
         """The raw values of the constraints for these `ids`, such as `offspring.ids`."""
-        return self._read(ids).Y[:, self._schema.criteria.constrained]
+        rows = self._read(ids)
+        return self._schema.criteria.constraint_values(rows.Y, rows.X)

@@ -41,7 +41,7 @@ def new_designs(
             elif attempt < _PROPOSALS + _MUTATIONS:
                 U = mutate(space.to_unit(X[missing]), space.genes, rng)
             else:
-                U = rng.random((len(missing), space.n_free))
+                U = space.random(len(missing), rng)
             X[missing] = region.designs(U, rng)
         keys = (space.near_keys if region.rules else space.keys)(X[missing])
         taken = known(keys)

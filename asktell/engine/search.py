@@ -129,7 +129,7 @@ class Search:
         scales = counters.scales
         broken: Floats = np.zeros(len(rows))
         if len(scales):
-            excess = criteria.excess(rows.Y)
+            excess = criteria.excess(rows.Y, rows.X)
             scales = learn_scales(excess, scales)
             broken = violation(excess, scales)
         if len(rows):

@@ -31,6 +31,6 @@ def front(table: Table, n: int | None = None, limits: Limits = ()) -> Table:
 
 def least_violating(results: Table, n: int) -> Table:
     results = evaluated_designs(results)
-    excess = results.schema.criteria.excess(results.rows.Y)
+    excess = results.schema.criteria.excess(results.rows.Y, results.rows.X)
     total = violation(excess, learn_scales(excess, np.zeros(excess.shape[1])))
     return results[np.argsort(total, kind="stable")[: checks.whole("n", n, 0)]]

@@ -186,7 +186,7 @@ class Table(_Listing[Row]):
     @property
     def feasible(self) -> Bools:
         """Which rows are ok, are legal under today's problem, and meet every constraint."""
-        met = (self.schema.criteria.excess(self.rows.Y) <= 0).all(axis=1)
+        met = (self.schema.criteria.excess(self.rows.Y, self.rows.X) <= 0).all(axis=1)
         feasible: Bools = met & (self.rows.status == OK)
         return feasible & usable(self.rows, self.schema)
 

@@ -8,6 +8,8 @@ _ITERATIONS = 25
 """The most Newton iterations."""
 _TOLERANCE = 1e-13
 """The residual of a limit at which a problem counts as solved."""
+_REDUCTION = 1e-6
+"""The residual must also fall by this factor, which matters if it was tiny from the start."""
 _DAMPING = 1e-9
 """Keeps the normal equations solvable with redundant limits, or with no free variable."""
 
@@ -21,11 +23,13 @@ def project(J: Floats, low: Floats, high: Floats, least: Floats, most: Floats) -
     multipliers, eye = np.zeros(low.shape), np.eye(low.shape[1])
     best, least_excess = np.zeros(least.shape), np.full(len(J), np.inf)
     rows = np.arange(len(J))
+    initial = np.maximum(low, -high).max(axis=1, initial=0)
+    tolerance = np.minimum(_TOLERANCE, _REDUCTION * initial)
     for _ in range(_ITERATIONS):
         unclipped = (multipliers[:, None] @ J)[:, 0]
         step = unclipped.clip(least, most)
         value = (J @ step[..., None])[..., 0]
-        excess = np.maximum(np.maximum(low - value, value - high), _TOLERANCE).max(axis=1)
+        excess = np.maximum(np.maximum(low - value, value - high).max(axis=1), tolerance[rows])
         better = excess <= least_excess[rows]
         best[rows[better]], least_excess[rows[better]] = step[better], excess[better]
         side = np.where(
@@ -33,7 +37,7 @@ def project(J: Floats, low: Floats, high: Floats, least: Floats, most: Floats) -
         )
         gap = np.where(side > 0, low, np.where(side < 0, high, value)) - value
         active = J * (side != 0)[..., None] * (step == unclipped)[:, None]
-        if not (unsolved := np.abs(gap).max(axis=1) > _TOLERANCE).any():
+        if not (unsolved := np.abs(gap).max(axis=1) > tolerance[rows]).any():
             break
         arrays = rows, J, low, high, least, most, multipliers, side, gap, active
         rows, J, low, high, least, most, multipliers, side, gap, active = (

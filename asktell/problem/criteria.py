@@ -13,16 +13,13 @@ from asktell._arrays import Floats
 from asktell.errors import InputError, brief
 from asktell.problem.formulas import Faults, Formula, Formulas, Linear, Values, numbers, to_python
 from asktell.problem.space import Space
+from asktell.problem.tolerances import Tolerances
 from asktell.problem.variables import Choice, value_type
 
 _HUGE = 1e300
 """Results are capped here, so that their differences are finite."""
 _NUMBER = r"[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?"
 _LIMIT = re.compile(rf"(<=|>=|==)\s*({_NUMBER})(?:\s*(?:\+-|\+/-|±)\s*({_NUMBER}))?")
-_ROUNDING = 1e-14
-"""The relative tolerance of an inequality rule, so that 8.2 - 2.2 >= 6 holds."""
-_EQUALITY_ROUNDING = 1e-10
-"""The relative tolerance of an equality rule."""
 
 
 class Criteria:
@@ -72,34 +69,66 @@ class Criteria:
         self._before_simulating = formulas.needed(wanted), formulas.inputs(wanted)
 
         allowed = [parse_limit(name, text) for name, text in constraints.items()]
-        self.stated = np.array(allowed).reshape(-1, 2).T
+        self.limits = self.stated = np.array(allowed).reshape(-1, 2).T
         """Each constraint's least and greatest allowed value."""
-        self.limits = self.stated.copy()
-        """The same, widened by the rounding tolerance for rules."""
         self.linear = {rule: self._linear(rule) for rule in self.rules}
         forms = {self.constrained[rule]: form for rule, form in self.linear.items() if form}
         terms = [[form.get(name, 0.0) for form in forms.values()] for name in [*space.names, ""]]
         self._linear_columns = list(forms), np.array(terms[:-1]), np.array(terms[-1])
-        for rule in self.rules:
-            self.limits[:, rule] += np.array([-1, 1]) * self._rounding(rule)
+        self.tolerances = Tolerances(
+            space,
+            formulas,
+            [self.computed[self.constrained[rule]] for rule in self.rules],
+            list(self.linear.values()),
+            self.limits[0, self.rules] == self.limits[1, self.rules],
+        )
 
     def minimised(self, Y: Floats) -> Floats:
         F: Floats = np.minimum(np.maximum(Y[:, : self.n_obj] * self.signs, -_HUGE), _HUGE) + 0.0
         return F
 
-    def excess(self, Y: Floats) -> Floats:
+    def constraint_values(self, Y: Floats, X: Floats, *, on_grid: bool = False) -> Floats:
+        """The constraints' columns of `Y`, ready to be compared with `limits`.
+
+        A rule that misses its limit by no more than its tolerance at the design `X` gets the value
+        of that limit. `on_grid` is that of `Tolerances.at`.
+        """
+        G = Y[:, self.constrained]
+        if self.rules:
+            values = G[:, self.rules]
+            nearest = values.clip(*self.limits[:, self.rules])
+            with np.errstate(over="ignore", invalid="ignore"):
+                gaps = np.abs(values - nearest)
+            near = (gaps > 0) & (gaps <= (self.tolerances.ceiling if on_grid else np.inf))
+            if len(rows := np.flatnonzero(near.any(axis=1))):
+                X, wanted = self._space.canonical(X[rows]), near.any(axis=0)
+                tolerances = self.tolerances.at(X, on_grid=on_grid, wanted=wanted)
+                values[rows] = np.where(gaps[rows] <= tolerances, nearest[rows], values[rows])
+                G[:, self.rules] = values
+        return G
+
+    def excess(self, Y: Floats, X: Floats) -> Floats:
         """How far each constraint's value is beyond its limit; not above 0 where it is met."""
-        G = np.minimum(np.maximum(Y[:, self.constrained], -_HUGE), _HUGE)
+        G = np.minimum(np.maximum(self.constraint_values(Y, X), -_HUGE), _HUGE)
         return np.asarray(np.maximum(self.limits[0] - G, G - self.limits[1]))
 
     def before_simulating(self, X: Floats) -> Floats:
-        """`Y` as far as it follows from the variables, and NaN elsewhere."""
+        """`evaluate` for designs from `Space.from_unit`, ready to be compared with `limits`."""
+        Y = self.evaluate(X)
+        Y[:, self.constrained] = self.constraint_values(Y, X, on_grid=True)
+        return Y
+
+    def evaluate(self, X: Floats, skipped: Collection[int] = ()) -> Floats:
+        """`Y` as far as it follows from the variables, and NaN elsewhere.
+
+        The `skipped` columns are not needed, and may be NaN too.
+        """
         Y, (order, names) = np.full((len(X), len(self.names)), np.nan), self._before_simulating
         values = self._space.values(X, names)
         self.formulas.fill(order, values, len(X))
         columns, factors, constants = self._linear_columns
         Y[:, columns] = X @ factors + constants
-        for column in set(self.beforehand).difference(columns):
+        for column in set(self.beforehand).difference(columns, skipped):
             Y[:, column] = numbers(self.computed[column].evaluate(values, len(X)))
         return Y
 
@@ -161,15 +190,6 @@ class Criteria:
         with np.errstate(all="ignore"):
             form = self.formulas.linear(formula, fixed)
         return form if form and all(abs(factor) < 1e100 for factor in form.values()) else None
-
-    def _rounding(self, rule: int) -> float:
-        space, (low, high) = self._space, self.stated[:, rule].tolist()
-        size = abs(low if math.isfinite(low) else high)
-        for name, factor in (self.linear[rule] or {}).items():
-            column = space.column.get(name)
-            reach = 1 if column is None else max(abs(space.low[column]), abs(space.high[column]))
-            size += abs(float(factor)) * min(float(reach), 1e100)
-        return (size or 1.0) * _EQUALITY_ROUNDING if low == high else size * _ROUNDING
 
 
 def parse_limit(name: str, text: object) -> tuple[float, float]:

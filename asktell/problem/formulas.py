@@ -30,6 +30,16 @@ class Formula:
     def __init__(self, text: object, known: Collection[str], *, hints: bool = True) -> None:
         self.tree, self.names, self.terms = parse(text, known, hints)
 
+    @classmethod
+    def from_tree(cls, tree: Node) -> "Formula":
+        """The formula for a part of another's syntax tree."""
+        formula, nodes = cls.__new__(cls), [tree]
+        for node in nodes:
+            nodes += node.parts
+        formula.tree, formula.terms = tree, len(nodes)
+        formula.names = {node.value for node in nodes if node.kind == "name"}
+        return formula
+
     def evaluate(self, values: Values, count: int, faults: Faults | None = None) -> Any:
         try:  # errors are rare and finding their rows is slow, so try without that first
             with np.errstate(all="raise", under="ignore"):
@@ -59,7 +69,7 @@ class Formulas:
             try:
                 self.named[name] = self.parse(text)
             except InputError as error:
-                new = isinstance(error, UnknownName) and not str(error).endswith("?")
+                new = isinstance(error, UnknownName) and error.similar is None
                 hint = " If the simulator gives it, list it under `results`." if new else ""
                 raise InputError(f"formula {name}: {error}{hint}") from None
         order = in_order({name: f.names for name, f in self.named.items()}, "formulas")

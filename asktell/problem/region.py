@@ -9,23 +9,24 @@ import numpy as np
 from asktell._arrays import Bools, Floats, Ints, Rng
 from asktell.errors import InputError
 from asktell.operators.spread import farthest_points
-from asktell.operators.variation import snap
+from asktell.problem.branches import Branches
 from asktell.problem.criteria import Criteria
+from asktell.problem.polishing import polished
+from asktell.problem.repair import Repair
 from asktell.problem.rules import Rules
+from asktell.problem.sampling import find_legal, sample_branches, sample_region
 from asktell.problem.space import Space
 
 _LISTED_VALUES = 4_000_000
 """A finite space with conditions or rules is listed in full, up to this many values."""
-_DRAWN_VALUES = 250_000
-"""The random values in one round of rejection sampling."""
-_DRAWS = 4
-"""Rounds of rejection sampling, after which random designs are repaired instead."""
 _ANCHORS = 128
 """The legal designs that are kept for repairs to fall back on."""
 _POOL_FACTOR = 3
 """Legal designs drawn for each one of a first sample. More would crowd the boundary."""
-_SHRINKS = 4
-"""Attempts to find a legal point on a line, each on a shorter interval."""
+_BRANCHES = 256
+"""The random branches of either-or rules that a first sample tries to cover."""
+_NEAR_MISS = 0.02
+"""An equality that is missed by at most this share of its terms may be a matter of rounding."""
 
 
 class Region:
@@ -35,12 +36,13 @@ class Region:
         """`constraints` has the text of each constraint as the user wrote it, for messages."""
         self._space, self._criteria, self._constraints = space, criteria, constraints
         self.rules = Rules(space, criteria)
-        space.repaired = np.flatnonzero(self.rules.involved & (space.genes.levels == 0))
+        space.repaired = np.flatnonzero(self.rules.involved & space.continuous)
+        self._repair = Repair(self.rules)
 
     @cached_property
     def size(self) -> float:
         """The number of legal designs; infinity if they are too many to count."""
-        levels = self._space.genes.levels
+        levels = self._space.levels[self._space.free]
         if self._space.conditions or self.rules:
             return math.inf if self._listed is None else len(self._listed)
         return math.prod(map(int, levels)) if levels.all() else math.inf
@@ -63,31 +65,57 @@ class Region:
     def broken(self, x: Floats) -> str | None:
         """The first rule that a design breaks, with its value."""
         for place in np.flatnonzero(~self.rules.met(x[None])[0]):
-            value = self.rules.values(x[None])[0, place]
-            return f"{self.stated(place)} (it has {value:.10g})"
+            return f"{self.stated(place)} (it has {self._shown_value(x, int(place))})"
         return None
+
+    def explain(self, x: Floats) -> str | None:
+        """Why a design cannot be on the front, or None if it meets all rules.
+
+        The text continues a message such as "id 7: ". For a near miss of an equality, it says how
+        to give that rule a tolerance.
+        """
+        rules, x = self.rules, self._space.canonical(x[None])[0]
+        if not len(places := np.flatnonzero(~rules.met(x[None])[0])):
+            return None
+        text = f"it breaks the rule {self.broken(x)}, so it cannot be on the front."
+        place, target = places[0], float(rules.low[places[0]])
+        gap = abs(float(rules.values(x[None])[0, place]) - target)
+        if target == rules.high[place] and gap <= _NEAR_MISS * rules.magnitudes(x[None])[0, place]:
+            margin = 10.0 ** math.ceil(math.log10(gap * (1 + 1e-6)))
+            limit = f"== {repr(target).removesuffix('.0')} +- {margin:g}"
+            text += f' If that is only rounding, give the rule a tolerance, as in "{limit}".'
+        return text
 
     def nearest(self, U: Floats, rng: Rng) -> Floats:
         """Legal designs near these rows, as `U`."""
         space = self._space
-        U = self.rules.repair(U, self.anchors, rng) if self.rules else snap(U, space.genes)
+        U = self._repair(U, self.anchors, rng) if self.rules else space.on_steps(U)
         return space.to_unit(space.from_unit(U)) if space.conditions else U
 
     def designs(self, U: Floats, rng: Rng) -> Floats:
         """Legal designs near these rows, as `X`."""
         if not self.rules:
             return self._space.from_unit(U)
-        U = self.rules.repair(U, self.anchors, rng)
-        return self.rules.polished(self._space.from_unit(U))
+        U = self._repair.clear_of_limits(self._repair(U, self.anchors, rng))
+        return polished(self.rules, self._space.from_unit(U))
 
     def spread(self, U: Floats, rng: Rng) -> Floats:
-        """`U` with the rows that break a rule replaced by legal ones that fill the gaps."""
-        if not self.rules or (legal := self.rules.legal(U)).all():
+        """`U` with the rows that break a rule replaced by legal ones that fill the gaps.
+
+        Each branch of an either-or rule gets a row, as far as there are enough rows.
+        """
+        if not self.rules:
             return U
-        count, U, involved = int((~legal).sum()), U.copy(), self.rules.involved
-        pool = self._sample(self.rules, _POOL_FACTOR * count, self.anchors, rng)
-        picks = farthest_points(pool[:, involved], U[legal][:, involved], count)
-        U[np.ix_(~legal, involved)] = pool[picks][:, involved]
+        U, legal, involved = U.copy(), self.rules.legal(U), self.rules.involved
+        pool, wanted = U[:0], _POOL_FACTOR * int((~legal).sum())
+        if self._repair.alternatives:
+            pool, branches = sample_branches(self._repair, max(wanted, _BRANCHES), rng)
+            self._cover_branches(U, legal, pool, branches)
+        if count := int((~legal).sum()):
+            if 2 * len(pool) < wanted:
+                pool = np.vstack((pool, self._sample(wanted, self.anchors, rng)))
+            picks = farthest_points(pool[:wanted, involved], U[legal][:, involved], count)
+            U[np.ix_(~legal, involved)] = pool[picks][:, involved]
         return U
 
     def check(self) -> None:
@@ -100,67 +128,41 @@ class Region:
         none = np.empty((0, self._space.n_free))
         if not self.rules:
             return none
-        find = self._search if self._listed is None else self._sample
-        if not len(anchors := find(self.rules, _ANCHORS, none, _rng())[:_ANCHORS]):
+        if self._listed is None:
+            anchors = find_legal(self._repair, _ANCHORS, none, _rng())[:_ANCHORS]
+        else:
+            anchors = self._sample(_ANCHORS, none, _rng())
+        if not len(anchors):
             raise InputError(self._infeasibility_message())
         return anchors
 
-    def _sample(self, rules: Rules, count: int, anchors: Floats, rng: Rng) -> Floats:
+    def _sample(self, count: int, anchors: Floats, rng: Rng) -> Floats:
         """`count` legal designs that are about uniform over the region, or none."""
-        if self._listed is not None:
-            picks = np.resize(rng.permutation(len(self._listed)), count if self.size else 0)
-            return self._space.to_unit(self._listed[picks])
-        found = self._search(rules, count, anchors, rng)
-        if len(found) >= count or not len(found):
-            return found[:count]
-        return self._hit_and_run(found[np.arange(count) % len(found)], rng)
+        if self._listed is None:
+            return sample_region(self._repair, count, anchors, rng)
+        picks = np.resize(rng.permutation(len(self._listed)), count if self.size else 0)
+        return self._space.to_unit(self._listed[picks])
 
-    def _search(self, rules: Rules, count: int, anchors: Floats, rng: Rng) -> Floats:
-        """At least `count` legal designs by rejection sampling, or else fewer by repair."""
-        n_free, found = self._space.n_free, []
-        for _ in range(1 if len(rules.equalities[0]) else _DRAWS):
-            U = rng.random((max(_DRAWN_VALUES // max(n_free, 10), 2), n_free))
-            found.append(snap(U[rules.legal(U)], self._space.genes))
-            if sum(map(len, found)) >= count:
-                return np.vstack(found)
-        # The least violating are the likeliest to be repaired, and random ones are better spread.
-        starts = np.vstack((U[np.argsort(rules.violation(U))[: _ANCHORS // 4]], U[:_ANCHORS]))
-        repaired = rules.repair(starts, anchors, rng)
-        return np.vstack((*found, rng.permutation(repaired[rules.legal(repaired)])))[: count - 1]
+    def _cover_branches(self, U: Floats, legal: Bools, pool: Floats, branches: Branches) -> None:
+        """Put a design of the `pool` into `U` for each branch that has none, and update `legal`.
 
-    def _hit_and_run(self, U: Floats, rng: Rng) -> Floats:
-        """Random walks by hit-and-run (Smith 1984), which spread the rows over the region."""
-        rules, space = self.rules, self._space
-        # Repaired designs lie in corners, where a walk hardly moves. Their means do not.
-        means = sum(rng.permutation(U) for _ in range(7)) / 8 + U / 8
-        U = np.where(rules.legal(means)[:, None], means, U)
-        A = (rules.equalities[0] * (space.high - space.low))[:, space.free]
-        A = A * np.where(space.genes.levels > 1, 1 + 1 / np.maximum(space.genes.levels - 1, 1), 1)
-        columns = np.flatnonzero(rules.involved)
-        moves = (np.eye(space.n_free)[columns] - A[:, columns].T @ np.linalg.pinv(A).T).round(14)
-        for _ in range(min(30 + 3 * len(columns), 200) if len(columns) else 0):
-            first, second = rng.integers(len(moves), size=(2, len(U)))
-            line = (
-                moves[first]
-                - moves[second] * ((first != second) * (rng.random(len(U)) < 0.7))[:, None]
-            )
-            with np.errstate(all="ignore"):
-                ends = np.where(
-                    line != 0, np.stack((-U, 1 - U)) / line, np.array([-2, 2])[:, None, None]
-                )
-            back, forth = ends.min(axis=0).max(axis=1), ends.max(axis=0).min(axis=1)
-            tries = rng.random((_SHRINKS, len(U)))
-            for t in tries:
-                t[:] = back + t * (forth - back)
-                back, forth = np.where(t < 0, t, back), np.where(t > 0, t, forth)
-            moved = (U + tries[..., None] * line).clip(0, 1)
-            legal = rules.legal(moved.reshape(-1, space.n_free)).reshape(tries.shape)
-            U = np.where(
-                np.asarray(legal.any(axis=0))[:, None],
-                moved[legal.argmax(axis=0), np.arange(len(U))],
-                U,
-            )
-        return snap(U, space.genes)
+        They replace the illegal rows, and then rows of branches that have several.
+        """
+        involved = self.rules.involved
+        described = np.hstack((branches.lower, branches.upper, branches.active))
+        firsts = np.sort(np.unique(described, axis=0, return_index=True)[1])[:_BRANCHES]
+        rows, outside = np.flatnonzero(legal), self._repair.alternatives.distances(U[legal]) > 0
+        on_steps, spare, missing = self._space.on_steps(U[legal]), legal.copy(), []
+        for first in firsts:
+            inside = (branches.lower[first] <= on_steps) & (on_steps <= branches.upper[first])
+            members = rows[inside.all(axis=1) & ~outside[:, branches.active[first]].any(axis=1)]
+            spare[members[:1]] = False
+            missing += [] if len(members) else [first]
+        slots = np.r_[np.flatnonzero(~legal), np.flatnonzero(spare)[::-1][: len(U) // 2]]
+        designs = pool[missing][:, involved]
+        picks = farthest_points(designs, U[legal][:, involved], len(slots))
+        U[np.ix_(slots[: len(picks)], involved)] = designs[picks]
+        legal[slots[: len(picks)]] = True
 
     @cached_property
     def _listed(self) -> Floats | None:
@@ -190,15 +192,26 @@ class Region:
             if form:
                 factors = np.array([form.get(name, 0.0) for name in space.names])
                 value, reach = X @ factors + form.get("", 0.0), factors * (space.high - space.low)
-                slack, (low, high) = 1e-9 * np.abs(reach).sum(), self._criteria.limits[:, rule]
+                terms = np.abs(factors) @ np.maximum(abs(space.low), abs(space.high))
+                slack = 1e-9 * (terms + abs(form.get("", 0.0)))  # more than any tolerance
+                low, high = self._criteria.limits[:, rule]
                 possible &= value + np.maximum(reach[unassigned], 0).sum() + slack >= low
                 possible &= value + np.minimum(reach[unassigned], 0).sum() - slack <= high
         return possible
 
+    def _shown_value(self, x: Floats, place: int) -> str:
+        """A broken rule's value, with enough digits to differ from its limit."""
+        value = float(self.rules.values(x[None])[0, place])
+        short = f"{value:.10g}"
+        if math.isnan(value):
+            return "no value"
+        looks_met = self.rules.low[place] <= float(short) <= self.rules.high[place]
+        return repr(value) if looks_met else short
+
     def _infeasibility_message(self) -> str:
         def can_meet(some: list[int]) -> bool:
-            rules = Rules(self._space, self._criteria, some)
-            return len(self._search(rules, 2, np.empty((0, self._space.n_free)), _rng())) > 0
+            repair = Repair(Rules(self._space, self._criteria, some))
+            return len(find_legal(repair, 2, np.empty((0, self._space.n_free)), _rng())) > 0
 
         conflict, part = self.rules.rules, len(self.rules)
         tries = 12  # each takes a search, so a long list is only partly reduced
@@ -216,7 +229,7 @@ class Region:
             self._criteria.stated[:, conflict[0]],
         )
         U = _rng().random((_ANCHORS, self._space.n_free))
-        U = np.vstack((U, U.round(), rules.repair(U, U[:0], _rng())))
+        U = np.vstack((U, U.round(), Repair(rules)(U, U[:0], _rng())))
         values = rules.values(self._space.from_unit(U))
         if np.isnan(values).all():
             return f"no design was found that meets the rule {listed}: it never has a value."

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from asktell import checks
-from asktell._arrays import Bools, Floats, Ints
+from asktell._arrays import Bools, Floats, Ints, Rng
 from asktell.errors import InputError, brief, suggest
-from asktell.operators.variation import Genes
+from asktell.operators.variation import Genes, snap
 from asktell.problem.formulas import Formula, Formulas, Values, in_order, is_true
 from asktell.problem.keys import Keys
-from asktell.problem.variables import Choice, Integer, Label, Variable, axis_of
+from asktell.problem.variables import Choice, Integer, Label, Real, Variable, axis_of
 
 _GRID = 2.0**40
 """Real values are rounded to 1/_GRID of their range, so that rounding errors make no new design.
@@ -26,6 +26,8 @@ _ROUNDING = 1e-9
 """How far a user's value may be from a step, in steps."""
 _LAST_DIGITS = 1e-15
 """The relative tolerance at a bound, for arithmetic such as 0.1 + 0.2."""
+_SINGLE_PRECISION = 2.0**-23
+"""The relative tolerance at a bound, a step or a choice for a single-precision value."""
 
 
 class Space:
@@ -52,13 +54,24 @@ class Space:
         axes = np.array([axis_of(kind) for kind in self.kinds], dtype=float).T
         self.low, self.high, self.levels, self._first, self._step, self._scale = axes[:6]
         self.free = free = np.flatnonzero(self.low < self.high)
-        self.n_free, self._discrete = len(free), self.levels[free] > 0
+        self.n_free, self.continuous = len(free), self.levels[free] == 0
+        """Which columns of `U` have no steps."""
+        self.logarithmic = logarithmic = axes[6, free] > 0
+        """Which columns of `U` have a log scale."""
+        self._discrete = ~self.continuous & ~logarithmic
+        self._log_integers = np.flatnonzero(~self.continuous & logarithmic)
+        """Their value v has the cell from log(v) to log(v + 1). The cells differ in width, so
+        algorithms see these columns as continuous."""
         self._bounds = low, high = self.low[free], self.high[free]
-        self._log = np.flatnonzero(axes[6, free])
+        self._log = np.flatnonzero(self.continuous & logarithmic)
         self._start, end = low.copy(), high.copy()
         self._start[self._log], end[self._log] = np.log(low[self._log]), np.log(high[self._log])
         self._width = np.maximum(end - self._start, 1e-320)
         self._from_zero = (low == 0) & ~self._discrete
+        if len(genes := self._log_integers):
+            self._width[genes] = np.log1p((high[genes] + 1 - low[genes]) / low[genes])
+        self._exact: dict[tuple[int, float], float] = {}
+        """Values that `from_unit` gives exactly, by their column of `U` and their grid point."""
 
         self.repaired: Ints = np.empty(0, dtype=np.int64)
         """The continuous columns of `U` that rules depend on."""
@@ -66,11 +79,13 @@ class Space:
         """For each column that has a `when`, in dependency order: the named formulas that the
         condition needs, the variables that it needs, and the condition."""
         inactive = self._inactive_genes if self.conditions else None
-        self.genes = Genes(self.levels[free], axes[7, free] > 0, inactive)
+        self.genes = Genes(self.levels[free] * self._discrete, axes[7, free] > 0, inactive)
         self.genes.levels.flags.writeable = self.genes.unordered.flags.writeable = False
 
     def to_unit(self, X: Floats, *, clipped: bool = True) -> Floats:
-        X = self.canonical(X)
+        return self._encode(self.canonical(X), clipped=clipped)
+
+    def _encode(self, X: Floats, *, clipped: bool) -> Floats:
         U = X.take(self.free, axis=1)
         if len(self._log):
             U[:, self._log] = np.log(np.maximum(U[:, self._log], 1e-320))
@@ -79,10 +94,16 @@ class Space:
         if self._discrete.any():
             columns = self.free[self._discrete]
             U[:, self._discrete] = (self._step_index(X, columns) + 0.5) / self.levels[columns]
+        if len(genes := self._log_integers):
+            U[:, genes] = self._cell_centres(X[:, self.free[genes]])
         return np.minimum(np.maximum(U, 0.0, out=U), 1.0, out=U) if clipped else U
 
     def from_unit(self, U: Floats, relaxed: Bools | None = None) -> Floats:
         """The designs nearest to `U`. With `relaxed`, those columns may lie between their steps."""
+        return self.canonical(self.decode(U, relaxed))
+
+    def decode(self, U: Floats, relaxed: Bools | None = None, *, exact: bool = True) -> Floats:
+        """`from_unit` without regard to `when`. With `exact`, it applies `keep_exact`."""
         low, high = self._bounds
         snapped = self._snap(U) if relaxed is None else U
         values = self._start + snapped * self._width
@@ -94,12 +115,76 @@ class Space:
             if relaxed is not None:
                 number = np.where(relaxed, U * self.genes.levels - 0.5, number)
             values = np.where(self._discrete, self.value(number, self.free), values)
+        if len(genes := self._log_integers):
+            real = low[genes] * np.exp(U[:, genes] * self._width[genes])
+            between = np.sqrt(real**2 + 0.25) - 0.5  # the inverse of `_cell_centres`
+            is_relaxed = False if relaxed is None else relaxed[genes]
+            values[:, genes] = np.where(is_relaxed, between, np.floor(real))
+            snapped = np.where(self.continuous, snapped, U)
+        if exact and self._exact:
+            grid = snapped if relaxed is None else self._snap(U)
+            for (gene, position), value in self._exact.items():
+                values[grid[:, gene] == position, gene] = value
         values = np.where(snapped >= 1, high, np.minimum(np.maximum(values, low), high)) + 0.0
         if self.n_free < len(self.names):
             X = np.tile(self.low, (len(U), 1))
             X[:, self.free] = values
             values = X
-        return self.canonical(values)
+        return np.asarray(values)
+
+    def position(self, gene: int, value: float) -> float:
+        """The position of a value in a column of `U`, clipped to the bounds."""
+        column, X = self.free[gene], self.low[None].copy()
+        X[0, column] = min(max(value, self.low[column]), self.high[column])
+        return float(self._encode(X, clipped=True)[0, gene])
+
+    def keep_exact(self, gene: int, value: float) -> None:
+        """Make `from_unit` give exactly this value near its position, as `x == 0` needs."""
+        if 0 < (position := self.position(gene, value)) < 1:
+            grid_point = self._snap(np.full((1, self.n_free), position))[0, gene]
+            self._exact[gene, float(grid_point)] = value
+
+    def is_pinned(self, U: Floats) -> Bools:
+        """Which values are on a bound, or on a value that was given to `keep_exact`."""
+        pinned: Bools = (U <= 0) | (U >= 1)
+        grid = self._snap(U)
+        for gene, position in self._exact:
+            pinned[:, gene] |= grid[:, gene] == position
+        return pinned
+
+    def resolution(self, X: Floats) -> Floats:
+        """The spacing of the grid to which `from_unit` rounds each continuous value."""
+        values, spacing = np.abs(X[:, self.free]), np.zeros(X.shape)
+        scale = np.where(self._from_zero, values, self._width)
+        scale[:, self._log] *= values[:, self._log]
+        spacing[:, self.free] = scale * self.continuous / _GRID
+        return spacing
+
+    def on_steps(self, U: Floats) -> Floats:
+        """`U` with each discrete variable at the centre of its value's cell."""
+        U = snap(U, self.genes)
+        if len(genes := self._log_integers):
+            U = U.copy()
+            U[:, genes] = self._cell_centres(self.decode(U)[:, self.free[genes]])
+        return U
+
+    def cell_widths(self, U: Floats) -> Floats:
+        """The width in `U` of each value's cell, or 0 for a continuous variable."""
+        widths = np.tile(self._discrete / np.maximum(self.genes.levels, 1), (len(U), 1))
+        if len(genes := self._log_integers):
+            widths[:, genes] = (
+                np.log1p(1 / self.decode(U)[:, self.free[genes]]) / self._width[genes]
+            )
+        return widths
+
+    def random(self, count: int, rng: Rng) -> Floats:
+        """Random rows of `U`, in which all values of a discrete variable are equally likely."""
+        U = rng.random((count, self.n_free))
+        if len(genes := self._log_integers):
+            columns = self.free[genes]
+            values = self.value(np.floor(U[:, genes] * self.levels[columns]), columns)
+            U[:, genes] = self._cell_centres(values)
+        return U
 
     def value(self, number: Any, columns: Any) -> Floats:
         """The values at these step indices, counted from 0, in discrete columns."""
@@ -110,7 +195,7 @@ class Space:
         """Keys after rounding to the grid, so that designs that differ by rounding share one."""
         U = self.to_unit(X)
         U[:, self.repaired] = np.rint(U[:, self.repaired] * _REPAIRED_GRID) / _REPAIRED_GRID
-        return self.keys(self.from_unit(U))
+        return self.keys(self.canonical(self.decode(U, exact=False)))
 
     def canonical(self, X: Floats) -> Floats:
         """`X` with each variable whose `when` is false at its `low` or its first choice."""
@@ -221,6 +306,13 @@ class Space:
         )
         return np.asarray(np.where(near, np.rint(number), number))
 
+    def _cell_centres(self, values: Floats) -> Floats:
+        """The positions in `U` of the values of the logarithmic integers."""
+        genes, values = self._log_integers, np.maximum(values, 0.5)
+        low = self._bounds[0][genes]
+        logs = np.log1p((values - low) / low) + np.log1p(1 / values) / 2
+        return np.asarray(logs / self._width[genes])
+
     def _snap(self, U: Floats) -> Floats:
         fraction, exponent = np.frexp(U)
         relative = np.ldexp(np.rint(fraction * _GRID) / _GRID, exponent)
@@ -232,21 +324,47 @@ class Space:
             try:
                 return range(len(kind.choices))[self._indices[column][value]]
             except (LookupError, TypeError):
+                if len(near := _choices_near(kind, value)) == 1:
+                    return near[0]
                 raise InputError(
                     f"{name} = {brief(value)} is not one of the choices {brief(kind.choices)}."
                 ) from None
         number = checks.real(name, value)
         nearest = min(max(number, kind.low), kind.high)
-        if abs(number - nearest) > _LAST_DIGITS * (abs(nearest) or kind.high - kind.low):
+        error = _single_precision_error(value) if isinstance(kind, Real) else 0.0
+        if abs(number - nearest) > error + _LAST_DIGITS * (abs(nearest) or kind.high - kind.low):
             raise InputError(f"{name} = {value} is outside the bounds [{kind.low}, {kind.high}].")
         if not self.levels[column]:
             return nearest
         step = self._step_index(np.full((1, len(self.names)), nearest), [column]).item()
+        if kind.step and abs(step - round(step)) * kind.step <= error < kind.step / 4:
+            step = float(round(step))
         if isinstance(kind, Integer) and not (number.is_integer() or step.is_integer()):
             raise InputError(f"{name} must be a whole number, not {value}.")
         if not step.is_integer():
             raise InputError(f"{name} = {value} is not {kind.low} plus a multiple of {kind.step}.")
         return float(self.value(step, column))
+
+
+def _single_precision_error(value: Any) -> float:
+    """How far a single-precision number may be from the one that was meant. Otherwise 0.
+
+    One that was converted to a Python float is recognised by its digits, as in 1.100000023841858.
+    """
+    if isinstance(value, float) and abs(value) < 1e38:
+        single = np.float32(value)
+        is_single = float(single) == value != float(str(single))
+    else:
+        is_single = isinstance(value, np.float32) and bool(np.isfinite(value))
+    return _SINGLE_PRECISION * abs(float(value)) if is_single else 0.0
+
+
+def _choices_near(kind: Choice, value: Any) -> list[int]:
+    """The indices of the real choices that a single-precision value may stand for."""
+    if not (error := _single_precision_error(value)):
+        return []
+    reals = ((i, label) for i, label in enumerate(kind.choices) if isinstance(label, float))
+    return [index for index, label in reals if abs(label - float(value)) <= error]
 
 
 def _as_values(labels: list[Label]) -> Any:

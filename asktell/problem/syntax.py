@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from asktell import limits
-from asktell.errors import InputError, brief, suggest
+from asktell.errors import InputError, brief, closest, suggest
 from asktell.problem.functions import FUNCTIONS
 
 _CONSTANTS = {"pi": math.pi, "True": True, "False": False, "true": True, "false": False}
@@ -126,11 +126,17 @@ def _leaf(kind: str, word: str, known: Collection[str], hints: bool) -> Node:
         return Node("name", word)
     if kind == "name" and word in _CONSTANTS:
         return Node("constant", _CONSTANTS[word])
-    raise UnknownName(f"the name {brief(word)} is unknown. {suggest(word, known if hints else ())}")
+    candidates = known if hints else ()
+    error = UnknownName(f"the name {brief(word)} is unknown. {suggest(word, candidates)}")
+    error.similar = closest(word, candidates)
+    raise error
 
 
 class UnknownName(InputError):
     """A formula uses a name that is not defined."""
+
+    similar: str | None = None
+    """The known name that it may be a misspelling of."""
 
 
 def _convert(node: ast.expr, leaves: dict[str, Node], depth: int) -> Node:

@@ -13,6 +13,9 @@ from asktell.errors import InputError, brief, suggest
 
 Label: TypeAlias = str | int | float | bool
 
+_LARGEST_LOG_INTEGER = 10**12
+"""Beyond this, the logarithms of neighbouring integers are too close for an exact round trip."""
+
 
 class Axis(NamedTuple):
     """The encoding of a variable as a float. Discrete value k is (first + k * step) / scale."""
@@ -72,6 +75,7 @@ class Integer:
         high: The greatest value.
         step: The values are `low + k * step`.
         when: A formula of other variables. While it is false, this variable has the value `low`.
+        log: Whether each decade is searched equally. It needs bounds from 1 to 1e12, and no `step`.
 
     Raises:
         InputError: If a bound is not whole, or they are in the wrong order.
@@ -82,6 +86,7 @@ class Integer:
     _: KW_ONLY
     step: int = 1
     when: str | None = None
+    log: bool = False
 
     def __post_init__(self) -> None:
         for name in ("low", "high", "step"):
@@ -90,6 +95,17 @@ class Integer:
         _check_order(self.low, self.high)
         if self.step != 1:
             _check_step(self.step, self)
+        object.__setattr__(self, "log", checks.flag("log", self.log))
+        if self.log and self.low < 1:
+            raise InputError(f"a log scale needs low of at least 1, not {self.low}.")
+        if self.log and self.high > _LARGEST_LOG_INTEGER:
+            raise InputError(f"a log scale needs high of at most 1e12, not {self.high}. Use Real.")
+        if self.log and self.step != 1:
+            raise InputError("log and step do not go together. List the values as choices.")
+
+    def __repr__(self) -> str:
+        rest = f"step={self.step}, when={self.when!r}{', log=True' if self.log else ''}"
+        return f"Integer(low={self.low}, high={self.high}, {rest})"
 
 
 @dataclass(frozen=True)
@@ -140,6 +156,7 @@ def axis_of(variable: Variable) -> Axis:
             count + 1,
             variable.low,
             variable.step,
+            log=variable.log,
         )
     if variable.step is None:
         return Axis(variable.low, variable.high, log=variable.log)
