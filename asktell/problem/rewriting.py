@@ -6,12 +6,11 @@ The result only guides the search: legality is always decided by the rule itself
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
+from asktell.problem.counts import Count, combined
 from asktell.problem.formulas import Formula, Formulas
-from asktell.problem.functions import OPERATORS
 from asktell.problem.intervals import OneVariable
 from asktell.problem.logic import AtLeast, Limit, Requirement, all_of, any_of
 from asktell.problem.space import Space
@@ -19,23 +18,11 @@ from asktell.problem.syntax import Node
 
 _MOST_STEPS = 20_000
 """The most nodes that are visited for one rule. Expanding named formulas can multiply them."""
+_CHARGE_CASES = 12
+"""The most ways in which a limit is shared between a count and smooth terms."""
 _NEGATED = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _ZERO = Node("constant", 0)
-
-
-class _Count(NamedTuple):
-    """A constant plus the weights of the conditions that are true."""
-
-    constant: float
-    terms: tuple[tuple[float, Node], ...] = ()
-
-    def scaled(self, factor: float) -> "_Count":
-        return _Count(self.constant * factor, tuple((w * factor, c) for w, c in self.terms))
-
-    @property
-    def is_boolean(self) -> bool:
-        return len(self.terms) == 1 and {self.constant, self.constant + self.terms[0][0]} == {0, 1}
 
 
 class TooComplex(Exception):
@@ -111,6 +98,8 @@ class Rewriter:
                 return split
         if len(genes) == 1 and sign != "==" and (found := self._single.scanned(test, genes[0])):
             return found
+        if sign != "==" and (found_charges := self._fixed_charges(sign, left, right)):
+            return found_charges
         low, high = -math.inf if "<" in sign else 0, math.inf if ">" in sign else 0
         return Limit(difference, low, high, self._single.linear(difference))
 
@@ -144,7 +133,36 @@ class Rewriter:
             all_of(compare(negative, first, side), compare(_MIRRORED[sign], second, side)),
         )
 
-    def _count_comparison(self, sign: str, count: _Count) -> Requirement:
+    def _fixed_charges(self, sign: str, left: Node, right: Node) -> Requirement | None:
+        """An inequality of a count plus smooth terms, as in `3 * (a > 0) + a + ... <= 7`.
+
+        Each case gives the count a part of the limit, and the smooth terms the rest.
+        """
+        count, smooth = Count(0), []
+        for factor, term in (*_terms(left, 1), *_terms(right, -1)):
+            if (own := self._count(term)) is None:
+                smooth.append(("+" if factor > 0 else "-", term))
+            else:
+                count = count.plus(own.scaled(factor))
+        genes = [
+            g for _, test in count.terms for g in self._single.genes_of(Formula.from_tree(test))
+        ]
+        if not smooth or not self._space.continuous[genes].any():
+            return None
+        rest = Node("chain", [s for s, _ in smooth], (_ZERO, *(term for _, term in smooth)))
+        totals = np.unique(np.cumsum([0, *sorted(weight for weight, _ in count.terms)]))
+        picks = np.unique(np.geomspace(1, len(totals), _CHARGE_CASES).round().astype(int)) - 1
+        return any_of(
+            *(
+                all_of(
+                    self._count_comparison(sign[0] + "=", Count(-total, count.terms)),
+                    self._comparison(sign, rest, Node("constant", -total - count.constant)),
+                )
+                for total in totals[picks].tolist()
+            )
+        )
+
+    def _count_comparison(self, sign: str, count: Count) -> Requirement:
         """The requirement that a count compares with 0 as `sign` says."""
         if sign in ("==", "!="):
             combine, signs = (all_of, ("<=", ">=")) if sign == "==" else (any_of, ("<", ">"))
@@ -157,40 +175,38 @@ class Rewriter:
         needed += 1e-12 * weights.sum() * (-1 if "=" in sign else 1)
         return AtLeast([self._condition(test, w > 0) for w, test in terms], weights, needed)
 
-    def _count(self, node: Node) -> _Count | None:
+    def _count(self, node: Node) -> Count | None:
         """An expression as a weighted count of conditions, if it is one."""
         kind, label, parts = node = self._expanded(node)
         if kind in ("compare", "in", "not"):
-            return _Count(0, ((1, node),))
+            return Count(0, ((1, node),))
         if (constant := self._constant(node)) is not None:
-            return _Count(constant)
+            return Count(constant)
         if (two_valued := self._two_valued(node)) is not None:
             return two_valued
         if kind == "call" and label == "sign":
             above, below = (Node("compare", [sign], (parts[0], _ZERO)) for sign in "><")
-            return _Count(0, ((1, above), (-1, below)))
+            return Count(0, ((1, above), (-1, below)))
         if kind == "call" and label == "abs" and self._expanded(parts[0])[:2] == ("call", "sign"):
-            return _Count(0, ((1, self._expanded(parts[0]).parts[0]),))
+            return Count(0, ((1, self._expanded(parts[0]).parts[0]),))
         counts = []
         for part in parts[1:] if kind == "if" else parts:
             if (count := self._count(part)) is None:
                 return None
             counts.append(count)
         if kind == "chain":
-            return _combined(label, counts)
+            return combined(label, counts)
         if kind == "if" and not (counts[0].terms or counts[1].terms):
-            return _Count(
-                counts[1].constant, ((counts[0].constant - counts[1].constant, parts[0]),)
-            )
-        if not counts or not all(c.is_boolean or c in (_Count(0), _Count(1)) for c in counts):
+            return Count(counts[1].constant, ((counts[0].constant - counts[1].constant, parts[0]),))
+        if not counts or not all(c.is_boolean or c in (Count(0), Count(1)) for c in counts):
             return None
         if kind == "call" and label in ("min", "max"):
-            return _Count(0, ((1, Node("and" if label == "min" else "or", None, parts)),))
+            return Count(0, ((1, Node("and" if label == "min" else "or", None, parts)),))
         if kind == "call":
             return counts[0] if label in ("int", "float", "abs") else None
-        return _Count(0, ((1, node),))
+        return Count(0, ((1, node),))
 
-    def _two_valued(self, node: Node) -> _Count | None:
+    def _two_valued(self, node: Node) -> Count | None:
         """An expression of one variable that takes two values, such as a switch or `ceil(x)`."""
         formula = Formula.from_tree(node)
         if len(genes := self._single.genes_of(formula)) != 1:
@@ -201,14 +217,14 @@ class Rewriter:
                 Formula.from_tree(node.parts[0]), genes[0], np.array([0.0, 1.0])
             )
             if ends.min() >= 0 and ends.max() <= 1:
-                return _Count(0, ((1, Node("compare", [">"], (node.parts[0], _ZERO))),))
+                return Count(0, ((1, Node("compare", [">"], (node.parts[0], _ZERO))),))
         values = (
             np.unique(self._single.values(formula, genes[0], points)) if len(points) else points
         )
         if len(values) != 2 or np.isnan(values).any():
             return None
         test = Node("compare", [">"], (node, Node("constant", values[0])))
-        return _Count(values[0], ((values[1] - values[0], test),))
+        return Count(values[0], ((values[1] - values[0], test),))
 
     def _constant(self, node: Node) -> float | None:
         if node.kind == "constant":
@@ -219,30 +235,16 @@ class Rewriter:
         return value if math.isfinite(value) else None
 
 
+def _terms(node: Node, factor: int) -> list[tuple[int, Node]]:
+    """The terms of a sum, each with its sign times `factor`."""
+    terms = []
+    while node.kind == "chain" and node.value[-1] in ("+", "-"):
+        operator, node, last = _last_operation(node)
+        terms += _terms(last, factor if operator == "+" else -factor)
+    return [*terms, (factor, node)]
+
+
 def _last_operation(node: Node) -> tuple[str, Node, Node]:
     """The operator that a chain applies last, and its two operands."""
     _, signs, parts = node
     return signs[-1], Node("chain", signs[:-1], parts[:-1]) if signs[1:] else parts[0], parts[-1]
-
-
-def _combined(signs: list[str], counts: list[_Count]) -> _Count | None:
-    """The count that results from arithmetic on counts, if it is one."""
-    total = counts[0]
-    for sign, other in zip(signs, counts[1:], strict=True):
-        if sign == "*" and not total.terms:
-            total, other = other, total
-        if sign in ("+", "-"):
-            other = other.scaled(OPERATORS[sign](0.0, 1.0))
-            total = _Count(total.constant + other.constant, total.terms + other.terms)
-        elif sign in ("*", "/") and not other.terms and other.constant:
-            total = total.scaled(OPERATORS[sign](1.0, other.constant))
-        elif sign == "*" and total.is_boolean and other.is_boolean:
-            tests = (one.terms[0][1] for one in (total, other))
-            parts = tuple(
-                Node("not", None, (test,)) if one.constant else test
-                for one, test in zip((total, other), tests, strict=True)
-            )
-            total = _Count(0, ((1, Node("and", None, parts)),))
-        else:
-            return None
-    return total

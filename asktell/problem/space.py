@@ -15,6 +15,7 @@ from asktell.errors import InputError, brief, suggest
 from asktell.operators.variation import Genes, snap
 from asktell.problem.formulas import Formula, Formulas, Values, in_order, is_true
 from asktell.problem.keys import Keys
+from asktell.problem.precision import choices_near, single_precision_error
 from asktell.problem.variables import Choice, Integer, Label, Real, Variable, axis_of
 
 _GRID = 2.0**40
@@ -26,8 +27,6 @@ _ROUNDING = 1e-9
 """How far a user's value may be from a step, in steps."""
 _LAST_DIGITS = 1e-15
 """The relative tolerance at a bound, for arithmetic such as 0.1 + 0.2."""
-_SINGLE_PRECISION = 2.0**-23
-"""The relative tolerance at a bound, a step or a choice for a single-precision value."""
 
 
 class Space:
@@ -324,14 +323,14 @@ class Space:
             try:
                 return range(len(kind.choices))[self._indices[column][value]]
             except (LookupError, TypeError):
-                if len(near := _choices_near(kind, value)) == 1:
+                if len(near := choices_near(kind, value)) == 1:
                     return near[0]
                 raise InputError(
                     f"{name} = {brief(value)} is not one of the choices {brief(kind.choices)}."
                 ) from None
         number = checks.real(name, value)
         nearest = min(max(number, kind.low), kind.high)
-        error = _single_precision_error(value) if isinstance(kind, Real) else 0.0
+        error = single_precision_error(value) if isinstance(kind, Real) else 0.0
         if abs(number - nearest) > error + _LAST_DIGITS * (abs(nearest) or kind.high - kind.low):
             raise InputError(f"{name} = {value} is outside the bounds [{kind.low}, {kind.high}].")
         if not self.levels[column]:
@@ -344,27 +343,6 @@ class Space:
         if not step.is_integer():
             raise InputError(f"{name} = {value} is not {kind.low} plus a multiple of {kind.step}.")
         return float(self.value(step, column))
-
-
-def _single_precision_error(value: Any) -> float:
-    """How far a single-precision number may be from the one that was meant. Otherwise 0.
-
-    One that was converted to a Python float is recognised by its digits, as in 1.100000023841858.
-    """
-    if isinstance(value, float) and abs(value) < 1e38:
-        single = np.float32(value)
-        is_single = float(single) == value != float(str(single))
-    else:
-        is_single = isinstance(value, np.float32) and bool(np.isfinite(value))
-    return _SINGLE_PRECISION * abs(float(value)) if is_single else 0.0
-
-
-def _choices_near(kind: Choice, value: Any) -> list[int]:
-    """The indices of the real choices that a single-precision value may stand for."""
-    if not (error := _single_precision_error(value)):
-        return []
-    reals = ((i, label) for i, label in enumerate(kind.choices) if isinstance(label, float))
-    return [index for index, label in reals if abs(label - float(value)) <= error]
 
 
 def _as_values(labels: list[Label]) -> Any:

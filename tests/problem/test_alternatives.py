@@ -96,6 +96,12 @@ def test_the_first_sample_visits_every_separate_region_however_small(other, text
     assert ((X <= 1) | (X >= 3)).all() and len(np.unique(X > 2, axis=0)) == 4
 
 
+def test_a_fixed_charge_for_each_ingredient_limits_their_number():
+    rules = SUM | {each("3 * (# > 0) + #"): "<= 7.5"}
+    X = search(Problem(dict.fromkeys(NAMES, Real(0, 1)), TWO, rules))
+    assert np.count_nonzero(X, axis=1).max() == 2 and np.abs(X.sum(axis=1) - 1).max() < 1e-15
+
+
 def test_parts_that_must_not_overlap_are_tried_in_both_orders():
     rules = {"a + 9 <= b or b + 9.9 <= a": ">= 1"}
     X = search(Problem(dict.fromkeys(NAMES, Real(0, 10)), TWO, rules))
