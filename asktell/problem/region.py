@@ -80,7 +80,9 @@ class Region:
         text = f"it breaks the rule {self.broken(x)}, so it cannot be on the front."
         place, target = places[0], float(rules.low[places[0]])
         gap = abs(float(rules.values(x[None])[0, place]) - target)
-        if target == rules.high[place] and gap <= _NEAR_MISS * rules.magnitudes(x[None])[0, place]:
+        near = _NEAR_MISS * rules.magnitudes(x[None])[0, place]
+        tiny = self._criteria.tolerances.ceiling[place]  # as in a * b == 0 with b = 1e-12
+        if target == rules.high[place] and gap <= max(near, tiny):
             margin = 10.0 ** math.ceil(math.log10(gap * (1 + 1e-6)))
             limit = f"== {repr(target).removesuffix('.0')} +- {margin:g}"
             text += f' If that is only rounding, give the rule a tolerance, as in "{limit}".'
