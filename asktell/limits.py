@@ -10,6 +10,8 @@ INTEGER = 10**15
 """Integers up to here are exact as floats."""
 BATCH_VALUES = 20_000_000
 """Candidates times variables in one ask."""
+CURVE_LENGTH = 100_000
+"""The values in a curve or in a list of data."""
 NESTING = 32
 NAME_LENGTH = 200
 CHECKPOINT_BYTES = 2**31

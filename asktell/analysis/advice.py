@@ -8,7 +8,7 @@ import numpy as np
 from asktell.analysis.progress import recent_gain
 from asktell.ledger import fronts
 from asktell.ledger.rows import FAILED, OK, usable
-from asktell.ledger.tables import Table, show
+from asktell.ledger.tables import Table, show, unit_of
 from asktell.problem.variables import Choice
 
 _OFTEN = 0.3
@@ -58,7 +58,7 @@ def _some_of(count: int, front: Table) -> str:
 
 
 def _with_unit(name: str, value: Any, table: Table) -> str:
-    return f"{show(value)} {show(table.problem.units.get(name, ''))}".strip()
+    return f"{show(value)} {show(unit_of(name, table.problem))}".strip()
 
 
 def _active_bounds(front: Table, unimportant: list[str]) -> Iterator[tuple[int, str]]:
@@ -89,7 +89,7 @@ def _active_bounds(front: Table, unimportant: list[str]) -> Iterator[tuple[int, 
 def _active_constraints(front: Table, history: Table) -> Iterator[tuple[int, str]]:
     criteria, seen = front.schema.criteria, history.G
     slack = -criteria.excess(front.rows.Y, front.rows.X)
-    for place, (name, limit) in enumerate(front.problem.constraints.items()):
+    for place, (name, limit) in enumerate(criteria.constraints.items()):
         low, high = criteria.stated[:, place]
         values = seen[np.isfinite(seen[:, place]), place].clip(-1e300, 1e300)
         spread = np.subtract(*np.quantile(values, (0.9, 0.1)))

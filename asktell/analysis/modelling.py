@@ -13,6 +13,7 @@ from asktell.analysis.picking import HasHistory, table_of
 from asktell.analysis.sensitivity import total_indices
 from asktell.errors import InputError
 from asktell.formats.extras import unpack_extras
+from asktell.ledger.details import curves_of
 from asktell.ledger.rows import OK, usable
 from asktell.ledger.tables import Table, minimised
 from asktell.operators.distances import root, squared_distances, to_unit_box
@@ -67,6 +68,8 @@ class Model:
         designs = np.random.default_rng(0).permutation(count)[designs]
 
         told = dict(zip(criteria.told, table.rows.Y[:, criteria.told_columns].T, strict=True))
+        curves = {name for one in curves_of(table.rows.details) or () for name in one or ()}
+        told = _reduced_curves(table, curves) | {n: y for n, y in told.items() if n not in curves}
         further = _further_numbers(table)
         self._regressions = {
             name: Regression(X, y, designs, self._gaps**2 + 1e-30)
@@ -154,7 +157,9 @@ class Model:
         named = {*criteria.told, *problem.formulas}
         found = {name: Y[:, c] for c, name in enumerate(criteria.names) if name in named}
         for name, values in criteria.further_values(X, Y).items():
-            if criteria.types()[name] in (int, float):
+            if criteria.types()[name] in (int, float) and not any(
+                isinstance(v, list) for v in values
+            ):
                 found[name] = np.array(values, dtype=float)
         return found | modelled
 
@@ -220,13 +225,31 @@ def _training_rows(table: Table) -> Table:
     return table[np.sort(fill_up(X, best, _ROWS))]
 
 
+def _reduced_curves(table: Table, curves: set[str]) -> dict[str, Floats]:
+    """The numbers that are computed from curves, which are modelled as if they were told."""
+    rows, criteria = table.rows, table.schema.criteria
+    found = {
+        name: rows.Y[:, criteria.names.index(name)]
+        for name in curves
+        if name in criteria.constraints
+    }
+    for column, formula in criteria.computed.items():
+        if criteria.formulas.inputs(formula.names) & curves:
+            found[criteria.names[column]] = rows.Y[:, column]
+    further = criteria.further_values(rows.X, rows.Y, curves_of(rows.details)) if curves else {}
+    for name, values in further.items():
+        if criteria.formulas.inputs([name]) & curves and all(map(checks.is_number, values)):
+            found[name] = np.array(values, dtype=float)
+    return dict(sorted(found.items(), key=lambda pair: pair[0] not in table.problem.objectives))
+
+
 def _further_numbers(table: Table) -> dict[str, Floats]:
     """The further results that every row has, and that vary."""
     extras, found = [unpack_extras(text) for text in table.rows.extras], {}
     for name in extras[0]:
         values: list[Any] = [row.get(name) for row in extras]
         is_number = all(checks.is_number(value) and abs(value) < 1e300 for value in values)
-        if is_number and len(set(values)) > 1 and name not in table.problem.variables:
+        if is_number and len(set(values)) > 1 and name not in table.schema.space.column:
             found[name] = np.array(values, dtype=float)
     return found
 

@@ -18,6 +18,7 @@ from asktell.ledger.tables import Row, Table, minimised
 from asktell.operators.distances import scaled, spans, to_unit_box
 from asktell.operators.sorting import nondominated
 from asktell.problem.problem import Problem
+from asktell.problem.space import Space
 
 BULGE = 0.02
 """How far, in scaled objectives, a knee must stand out from the plane through the front's ends."""
@@ -84,17 +85,18 @@ def pick(
         score = (Z if given is None else Z * (given / given.max())).max(axis=1)
     # Rounded, so that a tie is broken the same way in any units.
     chosen = int(best[np.lexsort((total.round(9), score.round(9)))[0]])
-    return _as_simulated(table[chosen], table.rows.details[chosen].setup)
+    return _as_simulated(table[chosen], table.rows.details[chosen].setup, table.schema.space)
 
 
-def _as_simulated(row: Row, setup: Setup | None) -> Row:
+def _as_simulated(row: Row, setup: Setup | None, space: Space) -> Row:
     """The row with the values that the simulator got, where a template's format rounds them."""
-    params = dict(row.params)
+    params = space.flat(row.params)
     for name, spec in setup.formats.items() if setup else ():
         with contextlib.suppress(KeyError, ValueError):
             if not isinstance(value := params[name], str):
                 params[name] = type(value)(float(format(value, spec)))
-    return replace(row, params=params)
+    lists = {name: [params[one] for one in names] for name, names in space.arrays.items()}
+    return replace(row, params={name: lists.get(name) or params[name] for name in row.params})
 
 
 def _has_knee(Z: Floats) -> bool:

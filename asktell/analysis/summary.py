@@ -12,7 +12,7 @@ from asktell.analysis.progress import recent_gain
 from asktell.ledger import fronts
 from asktell.ledger.provenance import doubts
 from asktell.ledger.rows import FAILED, OK, STATUSES, lacking, superseded
-from asktell.ledger.tables import Row, Table, by_design, minimised
+from asktell.ledger.tables import Row, Table, minimised
 
 _MEASUREMENT = re.compile(
     r"((?:exit status|signal|step|code|error) -?\d+)|(?<![\w.])[-+]?\d[\w.:+-]*"
@@ -24,14 +24,16 @@ def summarize(history: Table) -> dict[str, Any]:
     rows, designs = history.rows, fronts.evaluated_designs(history)
     feasible = designs[designs.feasible]
     counts = np.bincount(rows.status, minlength=len(STATUSES)).tolist()
-    best = {}
+    best: dict[str, dict[str, Any]] = {}
     if len(feasible):
-        winners = feasible[minimised(feasible).argmin(axis=0)]
-        for name, row in zip(history.problem.objectives, winners, strict=True):
-            best[name] = {"value": row.results[name], "id": row.id}
-    if baseline := baseline_row(history):
-        for name, found in best.items():
-            found["change"] = change(found["value"], baseline.results[name])
+        winners = minimised(feasible).argmin(axis=0)
+        for column, (name, row) in enumerate(zip(history.problem.objectives, winners, strict=True)):
+            best[name] = {"value": float(feasible.F[row, column]), "id": int(feasible.ids[row])}
+    baseline = None
+    if len(found := _baseline(designs)):
+        baseline = {"id": int(found.ids[0])} | dict(zip(best, found.F[0].tolist(), strict=False))
+        for name, one in best.items():
+            one["change"] = change(one["value"], baseline[name])
     gain = recent_gain(history)
     return {
         **dict(zip(STATUSES, counts, strict=True)),
@@ -41,7 +43,7 @@ def summarize(history: Table) -> dict[str, Any]:
         "front": len(fronts.front(feasible)),
         "failures": failure_groups(history),
         "best": best,
-        "baseline": baseline and {"id": baseline.id} | {n: baseline.results[n] for n in best},
+        "baseline": baseline,
         "units": dict(history.problem.units),
         "gain": asdict(gain) if gain else None,
         **({"superseded": count} if (count := int(superseded(rows).sum())) else {}),
@@ -50,16 +52,16 @@ def summarize(history: Table) -> dict[str, Any]:
 
 
 def baseline_row(history: Table) -> Row | None:
-    """The baseline's row, once it has a result."""
-    space, baseline = history.schema.space, history.problem.baseline
+    """The baseline's design, once it has results."""
+    return next(iter(_baseline(fronts.evaluated_designs(history))), None)
+
+
+def _baseline(designs: Table) -> Table:
+    space, baseline = designs.schema.space, designs.problem.baseline
     if not baseline:
-        return None
-    history = by_design(history)
-    same = np.isclose(space.canonical(history.rows.X), space.design(baseline), rtol=1e-11, atol=0)
-    found = np.flatnonzero(
-        same.all(axis=1) & np.isfinite(history.F).all(axis=1) & ~superseded(history.rows)
-    )
-    return history[int(found[0])] if len(found) else None
+        return designs[:0]
+    same = np.isclose(space.canonical(designs.rows.X), space.design(baseline), rtol=1e-11, atol=0)
+    return designs[np.flatnonzero(same.all(axis=1))[:1]]
 
 
 def change(value: Any, base: Any) -> float | None:

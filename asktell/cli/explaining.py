@@ -32,7 +32,7 @@ def explain(file: Source, json: Json = False) -> None:
         print_json({"accuracy": accuracy, "importance": importance, "advice": lines})
         return
     if importance:
-        names = by_importance(history.problem.variables, importance.values())[:_SHOWN_VARIABLES]
+        names = by_importance(history.schema.space.names, importance.values())[:_SHOWN_VARIABLES]
         print("The share of each result's variance in which a variable has a part:\n")
         columns = [["", *names, "model's R²"]]
         for result, shares in importance.items():
@@ -88,9 +88,10 @@ def _design(history: "Table", given: list[str]) -> dict[str, Any]:
 
     space = history.schema.space
     params = read_assignments(given, history.problem)
+    params = space.flat(params)
     missing = [space.names[column] for column in space.free if space.names[column] not in params]
     if missing and history.feasible.any():
         row = pick(history)
         say(f"Taken from the pick, id {row.id}: {', '.join(missing)}.")
-        return row.params | params
+        return space.flat(row.params) | params
     return params

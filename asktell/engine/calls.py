@@ -55,7 +55,7 @@ class Calls(Generic[S]):
                 the objectives with a row for each id. NaN or an infinity makes the row a failure.
                 So does a `status` such as "not converged", and "running" leaves it pending. An
                 `id` or variables in a dict must not be another row's. A `folder` becomes the row's.
-                pandas rows and frames go by their names.
+                pandas rows and frames go by their names. A curve is a list or an array.
             G: With an array of objectives, the array of the constraints' values.
 
         Raises:
@@ -107,7 +107,7 @@ class Calls(Generic[S]):
             engine.cancel(ids)
         engine.advance()
 
-    def add(self, params: Dicts, results: Dicts) -> list[int]:
+    def add(self, params: Dicts, results: Dicts, *, allow_outside: bool = False) -> list[int]:
         """Take results from elsewhere, at no cost in budget, and return their ids.
 
         A design that is already there keeps its id. If it is pending or failed, this answers it.
@@ -116,13 +116,17 @@ class Calls(Generic[S]):
         Args:
             params: A dict of the variables, or a list of them. Fixed ones may be left out.
             results: A dict for each design, with a `status` as for `tell` if it failed.
+            allow_outside: Whether to keep designs beyond the bounds or between the steps. The
+                models learn from them, and they never reach the front.
 
         Raises:
             InputError: For a value out of bounds, or a known design with other results.
         """
         engine = self.state_machine
         with engine.transaction(write=True):
-            X = read_designs(params, engine.schema.space)
+            X = read_designs(params, engine.schema.space, allow_outside=allow_outside)
+            if allow_outside and not engine.schema.space.inside(X).all():
+                engine.allow_outside()
             rows = Rows.blank(1, X, len(engine.schema.criteria.names))
             ids = record(engine, rows, results, source=Source.ADD)
         engine.advance()

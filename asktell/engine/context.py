@@ -6,9 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints, Rng
+from asktell.errors import InputError
+from asktell.ledger.details import curves_of
 from asktell.ledger.rows import FAILED, OK, PENDING, Rows, superseded, usable
 from asktell.operators.variation import Genes
 from asktell.problem.schema import Schema
+from asktell.problem.structure import Structure, has_structure
 
 
 class Context:
@@ -88,6 +91,29 @@ class Context:
         criteria = self._schema.criteria
         Y = criteria.before_simulating(self._schema.space.from_unit(U))
         return np.hstack((criteria.minimised(Y), Y[:, criteria.constrained]))
+
+    @cached_property
+    def structure(self) -> Structure | None:
+        """How objectives and constraints follow from `responses`; None if none is such a formula.
+
+        It has `blocks`, the columns of each result or curve among the responses; `apply(U, R)`,
+        which gives the minimised objectives and then the constraints; and if `is_least_squares`,
+        `residuals(U, R)`. It is also None until there is a result.
+        """
+        schema = self._schema
+        if not has_structure(schema.criteria):
+            return None
+        rows = self._read(OK)
+        if not len(rows := rows[np.isfinite(rows.Y).all(axis=1) & ~superseded(rows)]):
+            return None
+        return Structure(schema.criteria, schema.space, rows.X, rows.Y, curves_of(rows.details))
+
+    def responses(self, ids: Ints) -> Floats:
+        """For each of these ok `ids`, the results and curves that `structure` takes, as one row."""
+        if self.structure is None:
+            raise InputError("no objective or constraint is a formula of results.")
+        rows = self._read(ids)
+        return self.structure.responses(rows.X, rows.Y, curves_of(rows.details))
 
     @property
     def _columns(self) -> list[int]:

@@ -170,6 +170,13 @@ class Engine:
         self.requeue(np.vstack((self.queue.enqueued, X)))
         return len(self.queue.enqueued) - before
 
+    def allow_outside(self) -> None:
+        """Let rows lie outside the bounds from now on, as they may after any revision."""
+        if self.schema.former is None:
+            schema = Schema(self.schema.problem, {})
+            self.ledger.rewrite(self.ledger.select(), schema)
+            self.schema = schema
+
     def set_budget(self, budget: int) -> None:
         self.counters = replace(self.counters, budget=budget)
 

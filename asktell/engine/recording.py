@@ -14,7 +14,13 @@ from asktell.engine.machine import Engine
 from asktell.errors import InputError, suggest
 from asktell.formats.extras import unpack_extras
 from asktell.ledger.additions import plan_additions
-from asktell.ledger.comparison import HOW_TO_CHANGE, contradiction, corrections, differ
+from asktell.ledger.comparison import (
+    HOW_TO_CHANGE,
+    contradiction,
+    corrections,
+    differ,
+    told_results,
+)
 from asktell.ledger.consistency import check_consistency
 from asktell.ledger.details import Details
 from asktell.ledger.results import InvalidResult, as_items, with_results
@@ -157,12 +163,10 @@ def _store(engine: Engine, old: Rows, new: Rows, source: Source) -> None:
     if old.status.any():
         criteria = engine.schema.criteria
         found = {} if source is Source.RUN else corrections(engine.ledger, new.ids.tolist())
-        told = (
-            dict(zip(criteria.told, y, strict=True))
-            for y in new.Y[:, criteria.told_columns].tolist()
-        )
-        pairs = zip(new.ids.tolist(), told, strict=True)
-        keep = [not (id_ in found and found[id_].is_repeated_by(one)) for id_, one in pairs]
+        keep = [
+            not (id_ in found and found[id_].is_repeated_by(told_results(new, row, criteria)))
+            for row, id_ in enumerate(new.ids.tolist())
+        ]
         old, new = old[keep], new[keep]
         known = (old.status == OK)[:, None] & np.isfinite(old.Y)
         new.Y[known] = old.Y[known]  # the copy may be rounded
@@ -179,6 +183,14 @@ def _add(engine: Engine, given: Rows, name: Callable[[int], str]) -> list[int]:
     if len(plan.new):
         engine.append(plan.new, bred=False)
         engine.requeue(engine.queue.enqueued)
+        rows = plan.new[plan.new.status == OK]
+        broken = rows[~engine.schema.region.rules.allow(engine.schema.space.canonical(rows.X))]
+        if len(broken):
+            others = f" The same goes for {len(broken) - 1} more of these designs." * (
+                len(broken) > 1
+            )
+            why = engine.schema.region.explain(broken.X[0])
+            logging.getLogger("asktell").warning("id %s: %s%s", broken.ids[0], why, others)
     return plan.ids
 
 
@@ -207,7 +219,7 @@ def _check_replaceable(engine: Engine, old: Rows, items: Any, source: Source) ->
     for position, item in enumerate(items[: len(old)] if source is Source.CORRECT else ()):
         # A dict with all results may bring a new further result. In a partial one it is a typo.
         if isinstance(item, Mapping) and not item.keys() >= set(criteria.told):
-            known = {*criteria.told, *criteria.untold, *unpack_extras(old.extras[position])}
+            known = {*criteria.names, *criteria.untold, *unpack_extras(old.extras[position])}
             for name in item.keys() - known:
                 hint = suggest(name, criteria.told)
                 raise InvalidResult(f"{name} is not a result. {hint}", position)

@@ -15,10 +15,11 @@ from asktell.ledger import fronts, provenance
 from asktell.ledger.conversion import Conversion
 from asktell.ledger.log import Change
 from asktell.ledger.rows import CANCELLED, OK, PENDING, Rows, superseded
-from asktell.ledger.setups import Setup
+from asktell.ledger.setups import Setup, definitions
 from asktell.ledger.tables import Table, row_changes
 from asktell.problem.differences import changed_keys, differences
 from asktell.problem.problem import Problem
+from asktell.problem.variables import elements, from_description
 
 _MOVED_IN = 8
 """The number of the front's designs that, once illegal, are tried at the nearest legal place."""
@@ -55,7 +56,13 @@ class Revision:
         if not len(rows) and old.problem.baseline:
             every = every[np.array(old.space.keys(every.X)) != old.space.keys(engine.baseline())[0]]
         log = engine.ledger.changes([])
-        once = {name for one in log for name in one.before.get("problem", {}).get("variables", ())}
+        earlier = (one.before.get("problem", {}).get("variables", {}) for one in log)
+        once = {
+            n
+            for part in earlier
+            for name, one in part.items()
+            for n in elements(name, from_description(one))
+        }
         conversion = Conversion(every, old, problem, request.fill, request.rename, once)
         schema, self._rename, self._notes = conversion.schema, conversion.rename, conversion.notes
         queued = schema.space.canonical(conversion.rows.X[len(rows) :])
@@ -72,7 +79,7 @@ class Revision:
         self._redone = self._enqueued[:0]
         if self._setup:
             if request.setup is None:
-                self._setup = self._setup.renamed(self._rename).with_formulas(problem.formulas)
+                self._setup = self._setup.renamed(self._rename).with_formulas(definitions(problem))
             self._compare_setups(self._setup)
         self._fronts = fronts.front(self._before), fronts.front(self._after)
         self._moved = self._moved_in()
@@ -167,7 +174,8 @@ class Revision:
             counts[f"lack {name} {how}, and stay off the front"] = ok & np.isnan(rows.Y[:, column])
         lines = [f"{mask.sum()} {text}." for text, mask in counts.items() if mask.any()]
         for column, name in enumerate(was.space.names):
-            is_removed = self._rename.get(name, name) not in schema.space.column
+            is_renamed = {name, name.partition("[")[0]} & self._rename.keys()
+            is_removed = not is_renamed and name not in schema.space.column
             if is_removed and len(set(self._before.X[:, column])) > 1:
                 lines.append(
                     f"The rows differ in {name}, which is kept as a further column, and all count "

@@ -17,6 +17,7 @@ from asktell.errors import FormatError, InputError
 from asktell.formats import envelope, records
 from asktell.formats.extras import unpack_extras
 from asktell.ledger import details
+from asktell.ledger.curves import Curves
 from asktell.ledger.further_results import pack_extras
 from asktell.ledger.log import from_entry, to_entry
 from asktell.ledger.rows import ADDED, FAILED, OK, ORIGINS, PENDING, STATUSES, Rows
@@ -26,6 +27,8 @@ from asktell.problem.schema import Schema
 from asktell.problem.variables import as_label
 
 FORMAT, VERSION = "asktell-checkpoint", 3
+_CHECKED_TEXT = 4_096
+"""Longer further results, such as lists, are not parsed until they are needed."""
 PARTS = ("counters", "queue", "state")
 """The engine's records that change during a run, in the order in which they are loaded."""
 
@@ -76,6 +79,8 @@ def to_bytes(engine: Engine) -> bytes:
         zip(special.ids.tolist(), map(details.to_json, special.details), strict=True)
     )
     content["setups"] = list(map(asdict, details.setups_of(special.details).values()))
+    if curves := details.curves_of(special.details):
+        content["curves"] = [one.to_bytes() for one in dict.fromkeys(filter(None, curves))]
     return envelope.seal(FORMAT, VERSION, content)
 
 
@@ -141,7 +146,8 @@ def check_rows(rows: Rows, schema: Schema) -> None:
         valid &= (rows.status != OK) | np.isfinite(rows.Y).all(axis=1)
     for position in np.flatnonzero(rows.extras != None):  # noqa: E711
         try:
-            pack_extras(unpack_extras(rows.extras[position]))
+            if len(rows.extras[position]) < _CHECKED_TEXT:
+                pack_extras(unpack_extras(rows.extras[position]))
         except (ValueError, TypeError, AttributeError, RecursionError):
             valid[position] = False
     if not valid.all():
@@ -173,9 +179,10 @@ def _details(content: Mapping[str, Any], count: int) -> Any:
     column = np.full(count, details.NO_DETAILS)
     try:
         setups = {setup.digest: setup for setup in map(Setup.from_plain, content["setups"])}
+        curves = {one.digest: one for one in map(Curves.from_bytes, content.get("curves", ()))}
         for id_, text in content["details"]:
             column[range(1, count + 1).index(id_) if type(id_) is int else count] = (
-                details.from_json(text, setups)
+                details.from_json(text, setups, curves.__getitem__)
             )
     except (LookupError, TypeError, ValueError):
         raise FormatError("the details of its rows are not valid") from None

@@ -1,8 +1,11 @@
 """A row's further results as standard JSON, in a form that preserves NaN and infinities."""
 
+import contextlib
 import json
 import re
 from typing import Any
+
+from asktell.errors import FormatError
 
 _NOT_FINITE = {"NaN": "\tnull", "Infinity": "1e999", "-Infinity": "-1e999"}
 """JSON has no NaN. It becomes null, with a tab before it to distinguish it from None."""
@@ -17,5 +20,7 @@ def valid_json(text: str) -> str:
 
 
 def unpack_extras(text: str | None) -> dict[str, Any]:
-    extras: dict[str, Any] = json.loads(text.replace("\tnull", "NaN")) if text else {}
-    return extras
+    with contextlib.suppress(ValueError, RecursionError):
+        if isinstance(extras := json.loads(text.replace("\tnull", "NaN")) if text else {}, dict):
+            return extras
+    raise FormatError("the stored further results of a row are damaged.")

@@ -23,12 +23,12 @@ class Additions(NamedTuple):
     """Pending and failed rows, with the results that were given for their designs."""
 
 
-def read_designs(params: Any, space: Space) -> Floats:
+def read_designs(params: Any, space: Space, *, allow_outside: bool = False) -> Floats:
     """One dict of variables or several, as rows of `X`."""
     designs = []
     for number, item in enumerate(as_list(params), 1):
         try:
-            designs.append(space.design(item))
+            designs.append(space.design(item, allow_outside=allow_outside))
         except InputError as error:
             raise InputError(f"design {number}: {error} Nothing was recorded.") from None
     return np.array(designs, dtype=float).reshape(-1, len(space.names))
@@ -53,7 +53,7 @@ def plan_additions(
 ) -> Additions:
     """The rows that `add` will store in a ledger of `count` rows. `label` names a position."""
     criteria, given = schema.criteria, given.copy()
-    keys = schema.space.near_keys(given.X)
+    keys = schema.keys(given.X)[1]
     stored = {} if duplicates else ledger.find(keys)
     placed: dict[int, int] = {}  # a design's key -> its best row in `given` so far
     new: list[int] = []

@@ -3,11 +3,13 @@
 import math
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 
 from asktell import checks
 from asktell._arrays import Bools
+from asktell.errors import brief
 from asktell.formats.extras import unpack_extras
 from asktell.ledger.log import Change
 from asktell.ledger.rows import OK, Ledger, Rows
@@ -23,13 +25,24 @@ _ARITHMETIC_ERROR = 1e-12
 """The relative change that another order of floating-point operations may cause."""
 
 
-def same_result(recorded: float, told: float) -> bool:
-    """Whether `told` is the `recorded` value, or a copy that a file has rounded."""
+def told_results(rows: Rows, row: int, criteria: Criteria) -> dict[str, Any]:
+    """The told results of one row, as numbers and arrays. Those that it lacks are NaN."""
+    numbers = zip(criteria.told, rows.Y[row, criteria.told_columns].tolist(), strict=True)
+    return dict(numbers) | dict(rows.details[row].curves or {})
+
+
+def same_result(recorded: Any, told: Any) -> bool:
+    """Whether `told` is the `recorded` number or curve, or a copy that a file has rounded."""
+    if np.ndim(recorded) or np.ndim(told):
+        if np.shape(recorded) != np.shape(told):
+            return False
+        was, now = np.asarray(recorded, dtype=float), np.asarray(told, dtype=float)
+        return all(map(same_result, was[was != now].tolist(), now[was != now].tolist()))
     if recorded == told or not math.isfinite(recorded - told):
-        return recorded == told
+        return bool(recorded == told)
     last_digit = 10.0 ** int(Decimal(repr(told)).normalize().as_tuple().exponent)
     rounding = min(0.5001 * last_digit, _COARSEST_ROUNDING * abs(recorded))
-    return abs(recorded - told) <= max(rounding, _ARITHMETIC_ERROR * abs(recorded))
+    return bool(abs(recorded - told) <= max(rounding, _ARITHMETIC_ERROR * abs(recorded)))
 
 
 def contradiction(old: Rows, new: Rows, criteria: Criteria) -> str | None:
@@ -38,10 +51,11 @@ def contradiction(old: Rows, new: Rows, criteria: Criteria) -> str | None:
         was, now = ("a result", "it failed") if old.status[0] == OK else ("a failure", "it did not")
         return f"{was}, but this row says that {now}"
     if old.status[0] == OK:
-        values = (rows.Y[0, criteria.told_columns].tolist() for rows in (old, new))
-        for name, before, after in zip(criteria.told, *values, strict=True):
-            if not math.isnan(before) and not same_result(before, after):
-                return f"{name} = {before}, but this row says {after}"
+        told = told_results(new, 0, criteria)
+        for name, before in told_results(old, 0, criteria).items():
+            if not np.isnan(before).all() and not same_result(before, after := told[name]):
+                was, now = (brief(np.asarray(one).tolist()) for one in (before, after))
+                return f"{name} = {was}, but this row says {now}"
     return None
 
 
@@ -54,7 +68,10 @@ def differ(old: Rows, new: Rows) -> Bools:
     same = (old.Y == new.Y) | (np.isnan(old.Y) & np.isnan(new.Y))
     pairs = zip(old.extras, new.extras, strict=True)
     extras = np.array([a != b and further(a) != further(b) for a, b in pairs], dtype=bool)
-    changed = (old.status != new.status) | (old.reasons != new.reasons)
+    curves = [a.curves != b.curves for a, b in zip(old.details, new.details, strict=True)]
+    changed = (
+        (old.status != new.status) | (old.reasons != new.reasons) | np.array(curves, dtype=bool)
+    )
     return np.asarray(changed | ~same.all(axis=1) | extras)
 
 
@@ -66,10 +83,10 @@ class Correction:
     """The results that were corrected."""
     overrules_failure: bool = False
     """Whether a failure was replaced by results."""
-    rejected: dict[str, float] | None = None
-    """If the row is rejected, the numbers that it had."""
+    rejected: dict[str, Any] | None = None
+    """If the row is rejected, the numbers and curves that it had."""
 
-    def is_repeated_by(self, results: dict[str, float]) -> bool:
+    def is_repeated_by(self, results: dict[str, Any]) -> bool:
         """Whether these are the results that were rejected, as an old file would have them."""
         was = self.rejected or {}
         same = [same_result(was[name], value) for name, value in results.items() if name in was]
@@ -101,6 +118,13 @@ def corrections(ledger: Ledger, ids: list[int] | None = None) -> dict[int, Corre
     return found
 
 
-def _numbers(change: Change) -> dict[str, float]:
+def _numbers(change: Change) -> dict[str, Any]:
     results = change.before.get("results") or {}
-    return {name: v for name, v in results.items() if checks.is_number(v) and abs(v) < 1e308}
+    return {
+        name: value
+        for name, value in results.items()
+        if all(
+            checks.is_number(v) and abs(v) < 1e308
+            for v in (value if isinstance(value, list) else [value])
+        )
+    }

@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell import checks
 from asktell._arrays import Floats
-from asktell.errors import brief
+from asktell.errors import InputError, brief
 from asktell.formats.numbers import last_place, parse_number
 from asktell.formats.text import fold
 from asktell.ledger.results import InvalidResult
@@ -93,12 +93,13 @@ def check_consistency(
     for position, item in enumerate(items if isinstance(items, list) else ()):
         if isinstance(item, Mapping):
             grouped = item["params"] if isinstance(item.get("params"), Mapping) else {}
-            pairs = (*item.items(), *grouped.items())
+            pairs = [pair for part in (item, grouped) for pair in _flat(part, schema).items()]
             said += [(position, n, v) for n, v in pairs if n in names and not _is_a_name(n, v)]
-    params, others = schema.space.params(rows.X) if said else [], None
+    params = list(map(schema.space.flat, schema.space.params(rows.X))) if said else []
+    others = None
     for position, name, value in said:
         true = ids[position] if name == "id" else params[position][name]
-        if agrees(Choice([true]) if name == "id" else schema.problem.variables[name], true, value):
+        if agrees(Choice([true]) if name == "id" else schema.space.variables[name], true, value):
             continue
         others = stored() if others is None else others
         if name == "id":
@@ -120,12 +121,19 @@ def check_consistency(
         )
 
 
+def _flat(values: Mapping[Any, Any], schema: Schema) -> Mapping[Any, Any]:
+    try:
+        return schema.space.flat(values)
+    except InputError:  # a further result with an array variable's name, but another shape
+        return values
+
+
 def _match_any(values: Mapping[str, Any], X: Floats, schema: Schema) -> bool:
     """Whether one of the designs has all these values, and hardly by chance."""
     loose, tight = np.ones((2, len(X)), dtype=bool)
     chance = float(len(X))
     for name, value in values.items():
-        kind, column = schema.problem.variables[name], schema.space.column[name]
+        kind, column = schema.space.variables[name], schema.space.column[name]
         if isinstance(kind, Choice) or not np.isscalar(value) or math.isnan(_as_number(value)):
             distinct, first, inverse = np.unique(X[:, column], True, True)
             labels = schema.space.columns(X[first])[column]

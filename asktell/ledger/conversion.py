@@ -12,12 +12,15 @@ from asktell._arrays import Floats
 from asktell.errors import InputError, brief, suggest
 from asktell.failures import Cause
 from asktell.formats.extras import unpack_extras
+from asktell.ledger.curves import Curves, as_curve
 from asktell.ledger.further_results import pack_extras
+from asktell.ledger.results import complete
 from asktell.ledger.rows import CANCELLED, FAILED, OK, PENDING, Rows
 from asktell.ledger.statuses import status_of
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
-from asktell.problem.variables import Choice, as_label
+from asktell.problem.space import flat_params
+from asktell.problem.variables import Choice, array_names, as_label, flatten
 
 
 class Conversion:
@@ -37,6 +40,9 @@ class Conversion:
         """Sentences on choices that were made for the user."""
         further = [unpack_extras(text) for text in rows.extras]
         self.rename = names = _checked_names(rename, old.problem, problem, further)
+        for name, old_names in old.space.arrays.items():
+            if name in self.rename:
+                names = names | {one: names[name] + one[len(name) :] for one in old_names}
         self._further = [{names.get(n, n): v for n, v in one.items()} for one in further]
         columns = zip(old.space.names, old.space.columns(rows.X), strict=True)
         variables = {names.get(name, name): values for name, values in columns}
@@ -45,11 +51,13 @@ class Conversion:
         )
         blank = np.full((len(rows), len(self.schema.criteria.names)), np.nan)
         self.rows = replace(rows.copy(), X=X, Y=blank)
-        self._move_results(rows.Y, old)
-        self._judge(statuses_changed=problem.ok_statuses != old.problem.ok_statuses)
+        self._move_results(rows, old)
         self.rows.extras[:] = [pack_extras(one) if one else None for one in self._further]
+        self._judge(statuses_changed=problem.ok_statuses != old.problem.ok_statuses)
         if names:
-            self.rows.details[:] = [d.with_setups(lambda s: s.renamed(names)) for d in rows.details]
+            self.rows.details[:] = [
+                d.with_setups(lambda s: s.renamed(names)) for d in self.rows.details
+            ]
 
     def _designs(
         self,
@@ -59,7 +67,7 @@ class Conversion:
         once: Collection[str],
     ) -> tuple[Schema, Floats]:
         columns, former, unfilled = [], {}, {}
-        for name, kind in problem.variables.items():
+        for name, kind in flatten(problem.variables).items():
             if name not in had:
                 had[name] = self._new_variable(name, fill.get(name), returns=name in once)
                 unfilled[name] = np.array([value is None for value in had[name]], dtype=bool)
@@ -106,11 +114,23 @@ class Conversion:
             )
         return values
 
-    def _move_results(self, Y: Floats, old: Schema) -> None:
+    def _move_results(self, rows: Rows, old: Schema) -> None:
         was, now = old.criteria, self.schema.criteria
         for name, column in zip(was.told, was.told_columns, strict=True):
-            for further, value in zip(self._further, Y[:, column].tolist(), strict=True):
+            for further, value in zip(self._further, rows.Y[:, column].tolist(), strict=True):
                 further |= {self.rename.get(name, name): value} if value == value else {}
+        for row, (further, details) in enumerate(zip(self._further, rows.details, strict=True)):
+            further |= {
+                self.rename.get(n, n): c.tolist() for n, c in (details.curves or {}).items()
+            }
+            arrays = {}
+            for name in now.told:
+                if isinstance(further.get(name), list) and name not in now.names[: now.n_obj]:
+                    with contextlib.suppress(InputError):  # which leaves the row without it
+                        arrays[name] = as_curve(name, further[name])
+                        del further[name]
+            if arrays or details.curves:
+                self.rows.details[row] = replace(details, curves=Curves.of(arrays))
         for name, column in zip(now.told, now.told_columns, strict=True):
             for row, further in enumerate(self._further):
                 for key in (f"results.{name}", name):
@@ -127,11 +147,11 @@ class Conversion:
     def _judge(self, *, statuses_changed: bool) -> None:
         """Evaluate the formulas, and update the status of rows whose verdict has changed."""
         rows, ok_statuses = self.rows, self.schema.problem.ok_statuses
-        faults = self.schema.criteria.complete(rows.X, rows.Y)
+        faults = complete(rows, self.schema.criteria)
         rows.Y[(rows.status == PENDING) | (rows.status == CANCELLED)] = np.nan
-        complete = np.asarray(np.isfinite(rows.Y).all(axis=1))
+        is_whole = np.asarray(np.isfinite(rows.Y).all(axis=1))
         for row, details in enumerate(rows.details):
-            is_revived = details.cause is Cause.NOT_FINITE and complete[row] and row not in faults
+            is_revived = details.cause is Cause.NOT_FINITE and is_whole[row] and row not in faults
             is_judged = statuses_changed and (
                 rows.status[row] == OK or details.cause is Cause.STATUS
             )
@@ -172,12 +192,22 @@ def _checked_names(rename: Any, old: Problem, new: Problem, further: list[Any]) 
 def _checked_fill(fill: Any, had: Collection[str], problem: Problem) -> dict[str, Any]:
     if not isinstance(fill or {}, Mapping):
         raise InputError(f"fill must map new variables to values, not be {brief(fill)}.")
-    added = [name for name in problem.variables if name not in had]
+    variables, arrays, fill = (
+        flatten(problem.variables),
+        array_names(problem.variables),
+        dict(fill or {}),
+    )
+    added = [name for name in variables if name not in had]
+    for name in arrays.keys() & fill.keys():
+        if checks.is_number(fill[name]):  # one value for all new elements
+            fill = dict.fromkeys(set(arrays[name]).intersection(added), fill.pop(name)) | fill
+    listed = {element for name in arrays.keys() & fill.keys() for element in arrays[name]}
+    fill = {n: v for n, v in flat_params(fill, arrays).items() if n in added or n not in listed}
     values: dict[str, Any] = {}
-    for name, value in (fill or {}).items():
+    for name, value in fill.items():
         if name not in added:
             raise InputError(f"fill: {brief(name)} is not a new variable. {suggest(name, added)}")
-        kind = problem.variables[name]
+        kind = variables[name]
         if not isinstance(kind, Choice):
             values[name] = checks.real(f"the fill for {name}", value)
         elif (label := as_label(value)) in kind.choices or not isinstance(label, str):

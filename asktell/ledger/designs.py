@@ -9,6 +9,7 @@ import numpy as np
 from asktell import checks
 from asktell._arrays import Floats, Ints
 from asktell.formats.extras import unpack_extras
+from asktell.ledger.curves import Curves
 from asktell.ledger.further_results import pack_extras
 from asktell.ledger.rows import (
     CANCELLED,
@@ -66,6 +67,8 @@ def combine(rows: Rows, design: Ints, schema: Schema) -> tuple[Rows, list[tuple[
     for place in np.flatnonzero(sizes > 1):
         replicates = order[starts[place] : starts[place] + sizes[place]]
         combined.Y[place] = _mean(rows.Y[replicates])
+        if all(curves := [one.curves for one in rows.details[replicates]]):
+            combined.details[place] = replace(combined.details[place], curves=Curves.mean(curves))
         combined.extras[place] = _mean_extras(rows.extras[replicates].tolist())
     return combined, members
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from asktell.errors import FormatError
 from asktell.failures import Cause
+from asktell.ledger.curves import Curves
 from asktell.ledger.setups import Setup
 
 
@@ -27,6 +28,9 @@ class Details:
     superseded: bool = False
     """Whether the user has decided that it no longer counts, because of that change."""
 
+    curves: Curves | None = None
+    """The results that were told as lists, and that formulas or constraints use."""
+
     def with_setups(self, change: Callable[[Setup], Setup]) -> "Details":
         """A copy with `change` applied to its set-ups."""
         setup, accepted = (one and change(one) for one in (self.setup, self.accepted))
@@ -37,13 +41,13 @@ NO_DETAILS = Details()
 
 
 def to_json(details: Details) -> str:
-    """The fields that are set. A set-up appears as its digest."""
+    """The fields that are set. Set-ups and curves appear as their digests."""
     fields = {name: v for name, v in vars(details).items() if v != getattr(NO_DETAILS, name)}
-    return json.dumps(fields, default=lambda setup: setup.digest)
+    return json.dumps(fields, default=lambda one: one.digest)
 
 
-def from_json(text: Any, setups: Mapping[str, Setup]) -> Details:
-    """The inverse of `to_json`, given the set-ups by their digests."""
+def from_json(text: Any, setups: Mapping[str, Setup], curves: Callable[[str], Curves]) -> Details:
+    """The inverse of `to_json`, given the set-ups and the curves by their digests."""
     readers: dict[str, Callable[[Any], Any]] = {
         "cause": Cause,
         "warnings": _texts,
@@ -51,6 +55,7 @@ def from_json(text: Any, setups: Mapping[str, Setup]) -> Details:
         "accepted": setups.__getitem__,
         "outdated": _texts,
         "superseded": bool,
+        "curves": lambda digest: curves(str(digest)),
     }
     try:
         return Details(**{name: readers[name](v) for name, v in json.loads(text).items()})
@@ -61,6 +66,12 @@ def from_json(text: Any, setups: Mapping[str, Setup]) -> Details:
 def setups_of(details: Iterable[Details]) -> dict[str, Setup]:
     """The set-ups that these rows refer to, by their digests."""
     return {s.digest: s for one in details for s in (one.setup, one.accepted) if s is not None}
+
+
+def curves_of(details: Iterable[Details]) -> list[Curves | None] | None:
+    """The curves of each of these rows, or None if none has any."""
+    curves = [one.curves for one in details]
+    return curves if any(curves) else None
 
 
 def _texts(plain: Any) -> tuple[str, ...]:

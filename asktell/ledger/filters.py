@@ -31,14 +31,14 @@ def meeting(table: Table, limit: str) -> tuple[Bools, str]:
     name, columns = found[1], columns_of(table)
     if name not in columns:
         raise InputError(f"{brief(name)} is not a result or variable. {suggest(name, columns)}")
-    kind, wanted = table.problem.variables.get(name), found[2][2:].strip().strip("'\"")
+    kind, wanted = table.schema.space.variables.get(name), found[2][2:].strip().strip("'\"")
     is_label = isinstance(kind, Choice) or any(isinstance(v, str | bool) for v in columns[name])
     if is_label and found[2].startswith("==") and not re.search(r"\d\s*(\+/?-|±)", wanted):
         labels = [*kind.choices] if isinstance(kind, Choice) else columns[name]
         met, nearest = _equal(columns[name], labels, wanted).astype(bool), ""
     else:
         low, high = parse_limit(name, found[2])
-        values = np.array(list(map(_as_number, columns[name])), dtype=float)
+        values = np.array([_worst(value, low, high) for value in columns[name]], dtype=float)
         met, known = (low <= values) & (values <= high), values[~np.isnan(values)]
         nearest = f" Those left have {known.min():g} to {known.max():g}." if len(known) else ""
     return met, nearest
@@ -50,6 +50,16 @@ def _equal(values: list[Any], labels: list[Any], wanted: str) -> Bools:
         return np.array([str(value) == wanted for value in values])
     number = parse_number(wanted)
     return np.array([fold(str(v)) == fold(wanted) or _as_number(v) == number for v in values])
+
+
+def _worst(value: Any, low: float, high: float) -> float:
+    """A number or, since a limit on a curve holds at every point, a curve's worst point."""
+    points = (
+        list(map(_as_number, value)) if isinstance(value, list) and value else [_as_number(value)]
+    )
+    return max(
+        points, key=lambda point: np.inf if np.isnan(point) else max(low - point, point - high)
+    )
 
 
 def _as_number(value: Any) -> float:

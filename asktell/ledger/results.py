@@ -13,8 +13,9 @@ from asktell._arrays import Floats, Ints
 from asktell.errors import InputError, brief, suggest
 from asktell.failures import Cause, Failure
 from asktell.formats.extras import unpack_extras
-from asktell.ledger.comparison import same_result
-from asktell.ledger.details import NO_DETAILS
+from asktell.ledger.comparison import same_result, told_results
+from asktell.ledger.curves import Curves, as_curve, is_curve
+from asktell.ledger.details import NO_DETAILS, curves_of
 from asktell.ledger.further_results import as_number, pack_extras
 from asktell.ledger.rows import FAILED, OK, PENDING, Rows
 from asktell.ledger.statuses import STATUS_KEYS, status_of
@@ -101,31 +102,54 @@ def with_results(
     else:
         new.Y[:] = _read_arrays(items, G, len(new), criteria)
         new.extras[:] = old.extras if merge else None
+        for name, column in criteria.overridable.items():
+            for row in np.flatnonzero(~np.isnan(new.Y[:, column])).tolist():
+                new.extras[row] = pack_extras(
+                    unpack_extras(new.extras[row]) | {name: new.Y[row, column]}
+                )
+        if old.status.any():
+            new.details[:] = [replace(one, curves=None) for one in old.details]
     if schema.former is not None:  # a row keeps its value of a variable that was removed
         for row in np.flatnonzero((old.extras != None) & (old.status != FAILED)).tolist():  # noqa: E711
             extras = unpack_extras(old.extras[row]) | unpack_extras(new.extras[row])
             new.extras[row] = pack_extras(extras)
     new.Y += 0.0  # SQLite stores -0.0 as 0.0
-    reasons = criteria.complete(new.X, new.Y)
+    reasons = complete(new, criteria)
     if not np.isfinite(new.Y).all():
         bad = (~np.isfinite(new.Y) & ~absent)[:, criteria.told_columns]
         for row in np.flatnonzero(bad.any(axis=1)).tolist():
             column = criteria.told_columns[bad[row].argmax()]
-            reasons[row] = f"{criteria.names[column]} is {new.Y[row, column]}"
+            if criteria.names[column] not in (new.details[row].curves or ()):
+                reasons[row] = f"{criteria.names[column]} is {new.Y[row, column]}"
         new.Y[~np.isfinite(new.Y)] = np.nan
     if old.status.any():
-        new.details[:] = [replace(one, cause=NO_DETAILS.cause) for one in old.details]
+        new.details[:] = [replace(one, cause=NO_DETAILS.cause) for one in new.details]
     failures = {row: Failure(reason, Cause.NOT_FINITE) for row, reason in reasons.items()}
     for row, failure in (failures | stated).items():
         new.status[row] = PENDING if failure is None else FAILED
         if failure is not None:
             new.reasons[row] = checks.storable(failure.reason)
-            new.details[row] = replace(old.details[row], cause=failure.cause)
+            new.details[row] = replace(new.details[row], cause=failure.cause)
             if isinstance(items[row] if row in stated else None, Failure):
-                new.Y[row] = np.nan
+                new.Y[row], new.details[row] = np.nan, replace(new.details[row], curves=None)
     if criteria.untold and isinstance(items, list):
         _warn_of_told_formulas(new, items, schema)
     return new
+
+
+def complete(rows: Rows, criteria: Criteria) -> dict[int, str]:
+    """Fill in `rows.Y` for formulas and curves, and return why rows have no value."""
+    may_have_curves = len(criteria.names) > criteria.n_obj
+    reasons = criteria.complete(
+        rows.X, rows.Y, curves_of(rows.details) if may_have_curves else None
+    )
+    for name, column in criteria.overridable.items():
+        for row, text in enumerate(rows.extras):
+            if checks.is_number(told := unpack_extras(text).get(name)):
+                rows.Y[row, column] = told = as_number(name, told)
+                if not math.isfinite(told):
+                    reasons[row] = f"{name} is {told}"
+    return reasons
 
 
 def read_dict(
@@ -164,9 +188,25 @@ def _read_item(
             stated[row] = Failure(reason) if reason else None
             item = {k: v for k, v in item.items() if k not in (*STATUS_KEYS, "reason")}
             item |= dict.fromkeys(criteria.told, math.nan)
+    if isinstance(item, Mapping) and len(criteria.names) > criteria.n_obj:
+        arrays = {
+            name: as_curve(name, item[name])
+            for name, column in zip(criteria.told, criteria.told_columns, strict=True)
+            if column >= criteria.n_obj and _is_curve(item.get(name), criteria)
+        }
+        if arrays or new.details[row].curves:
+            new.details[row] = replace(new.details[row], curves=Curves.of(arrays))
+            item = {**item, **dict.fromkeys(arrays, math.nan)}
     values, new.extras[row] = read_dict(item, criteria.told, criteria.untold, lenient=lenient)
     new.Y[row, criteria.told_columns] = values
     return stated
+
+
+def _is_curve(value: Any, criteria: Criteria) -> bool:
+    """An array of one element is a number, unless the formulas take arrays."""
+    if type(value) is float or not is_curve(value):
+        return False
+    return not (isinstance(value, np.ndarray) and value.size == 1) or criteria.takes_arrays
 
 
 def _merged(old: Rows, item: Mapping[Any, Any], criteria: Criteria) -> tuple[dict[Any, Any], Any]:
@@ -174,8 +214,8 @@ def _merged(old: Rows, item: Mapping[Any, Any], criteria: Criteria) -> tuple[dic
     recorded, is_ok = unpack_extras(old.extras[0]), old.status[0] == OK
     if not is_ok:  # the status that made it fail must not fail it again
         recorded = {name: value for name, value in recorded.items() if name not in STATUS_KEYS}
-    for name, value in zip(criteria.told, old.Y[0, criteria.told_columns].tolist(), strict=True):
-        if is_ok or not math.isnan(value):
+    for name, value in told_results(old, 0, criteria).items():
+        if is_ok or is_curve(value) or not math.isnan(value):
             recorded[name] = value
     absent = np.isnan(old.Y[0]) & is_ok & [name not in item for name in criteria.names]
     return recorded | dict(item), absent
@@ -183,7 +223,7 @@ def _merged(old: Rows, item: Mapping[Any, Any], criteria: Criteria) -> tuple[dic
 
 def _warn_of_told_formulas(new: Rows, items: list[Any], schema: Schema) -> None:
     """A simulator may go on giving a result that a formula now gives."""
-    for column in schema.criteria.computed:
+    for column in schema.criteria.computed.keys() - schema.criteria.overridable.values():
         name = schema.criteria.names[column]
         for item, value in zip(items, new.Y[:, column].tolist(), strict=True):
             told = item.get(name) if isinstance(item, Mapping) else None

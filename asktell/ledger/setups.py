@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from asktell.errors import FormatError
+from asktell.problem.problem import Problem
 
 _FORMULA = "formula "
 _NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|(?<![\w.:])([^\W\d]\w*)""")
@@ -87,6 +88,12 @@ class Setup:
 def formula_parts(formulas: Mapping[str, str]) -> dict[str, str]:
     """Formulas as entries of `Setup.placeholders`. Spacing does not count."""
     return {_FORMULA + name: without_spacing(text) for name, text in formulas.items()}
+
+
+def definitions(problem: Problem) -> dict[str, str]:
+    """The text of each formula, and for each name of `data` a hash of its values."""
+    hashes = {n: hashlib.sha256(repr(v).encode()).hexdigest()[:16] for n, v in problem.data.items()}
+    return {**problem.formulas, **hashes}
 
 
 def without_spacing(formula: str) -> str:

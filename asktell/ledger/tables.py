@@ -14,6 +14,7 @@ from asktell.formats.extras import unpack_extras
 from asktell.formats.files import PathLike, write_atomically
 from asktell.formats.xlsx_writing import workbook_bytes
 from asktell.ledger.designs import combine, design_ids
+from asktell.ledger.details import curves_of
 from asktell.ledger.log import Change
 from asktell.ledger.rows import OK, STATUSES, Rows, superseded, usable
 from asktell.problem.problem import Problem
@@ -22,6 +23,7 @@ from asktell.problem.schema import Schema
 T = TypeVar("T")
 _SHOWN_ROWS = 10
 _SHOWN_COLUMNS = 12
+_SHOWN_VALUES = 12
 
 
 @dataclass(frozen=True)
@@ -180,7 +182,7 @@ class Table(_Listing[Row]):
 
     @property
     def G(self) -> Floats:
-        """The values of the constraints, as they were told. A row that is not ok has NaN."""
+        """The constraints, a curve by its worst point. A row that is not ok has NaN."""
         return self._values()[:, self.schema.criteria.constrained]
 
     @property
@@ -236,8 +238,14 @@ def _summary(old: Row, new: Row) -> str:
         return f"was {was}, is now {now}"
     pairs = {name: (old.results.get(name, "absent"), v) for name, v in new.results.items()}
     return "; ".join(
-        f"{n} was {a}, is now {b}" for n, (a, b) in pairs.items() if repr(a) != repr(b)
+        f"{n} was {_in_full(a)}, is now {_in_full(b)}"
+        for n, (a, b) in pairs.items()
+        if repr(a) != repr(b)
     )
+
+
+def _in_full(value: Any) -> str:
+    return show(value) if isinstance(value, list) else str(value)
 
 
 def minimised(table: Table) -> Floats:
@@ -261,6 +269,8 @@ def columns_of(listing: "_Listing[Any]") -> dict[str, list[Any]]:
     taken = {*columns, "reason"}
     for position, extras in enumerate(rows.extras):
         for name, value in unpack_extras(extras).items():
+            if name in listing.schema.criteria.overridable:
+                continue
             title = f"results.{name}" if name in taken else name
             if title not in columns:
                 columns[title] = [None] * len(rows)
@@ -277,7 +287,13 @@ def titled(columns: dict[str, list[Any]], problem: Problem) -> dict[str, list[An
 
 
 def with_unit(name: str, problem: Problem) -> str:
-    return f"{name} [{problem.units[name]}]" if problem.units.get(name) else name
+    unit = unit_of(name, problem)
+    return f"{name} [{unit}]" if unit else name
+
+
+def unit_of(name: str, problem: Problem) -> str:
+    """A name's unit, or "". The elements of an array have the array's."""
+    return problem.units.get(name) or problem.units.get(name.partition("[")[0], "")
 
 
 def _reasons(rows: Rows, schema: Schema) -> list[str | None]:
@@ -295,11 +311,19 @@ def _results(rows: Rows, schema: Schema) -> dict[str, list[Any]]:
         for name, values in zip(criteria.names, rows.Y.T.tolist(), strict=True)
         if name not in schema.space.column
     }
-    return columns | criteria.further_values(rows.X, rows.Y)
+    curves = curves_of(rows.details)
+    for row, own in enumerate(curves or ()):
+        for name, values in (own or {}).items():
+            columns[name][row] = values.tolist()
+    return columns | criteria.further_values(rows.X, rows.Y, curves)
 
 
 def show(value: object) -> str:
     """A value as it is shown to people: short, and with no control characters."""
+    if isinstance(value, list) and len(value) > _SHOWN_VALUES:
+        return f"[{show(value[0])}, ..., {show(value[-1])}] ({len(value):,} values)"
+    if isinstance(value, list) and all(type(one) is float for one in value):
+        return f"[{', '.join(map(show, value))}]"
     text = "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
     return text if text.isprintable() else repr(text)[1:-1]
 

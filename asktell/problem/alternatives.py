@@ -7,7 +7,8 @@ import numpy as np
 
 from asktell._arrays import Bools, Floats, Rng
 from asktell.problem.branches import Branches, Chooser, HalfSpace
-from asktell.problem.formulas import Linear, numbers
+from asktell.problem.evaluation import numbers
+from asktell.problem.formulas import Linear
 from asktell.problem.logic import AtLeast, Intervals, Limit, Requirement, has_alternatives
 from asktell.problem.rewriting import Rewriter, TooComplex
 from asktell.problem.rules import Rules, reference_designs, typical_spread

@@ -1,20 +1,27 @@
 """Convert results, in the user's signs and units, to minimised objectives and a violation."""
 
-import contextlib
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from asktell._arrays import Floats
+from asktell import checks, limits
+from asktell._arrays import Floats, Ints
 from asktell.errors import InputError, brief
-from asktell.problem.formulas import Faults, Formula, Formulas, Linear, Values, numbers, to_python
+from asktell.problem.arrays import NUMBER, UNKNOWN, element, has_arrays
+from asktell.problem.evaluation import Faults, UnevenLengths, Values, numbers
+from asktell.problem.formulas import Formula, Formulas, Linear, to_python
 from asktell.problem.space import Space
+from asktell.problem.syntax import is_expression
 from asktell.problem.tolerances import Tolerances
 from asktell.problem.variables import Choice, value_type
+
+T = TypeVar("T")
+Curves: TypeAlias = Sequence[Mapping[str, Floats] | None] | None
+"""For each row, the told results that are curves, by name. None where there is none."""
 
 _HUGE = 1e300
 """Results are capped here, so that their differences are finite."""
@@ -26,7 +33,8 @@ class Criteria:
     """The objectives and constraints, and the layout of the result array `Y`.
 
     `Y` has a column for each of `names`: the objectives, the other constraints, and the further
-    results that formulas use.
+    results that formulas use. A curve is kept apart. Its column has the point that is nearest to
+    breaking its limit if it is a constraint, and otherwise its last point.
     """
 
     def __init__(
@@ -39,38 +47,56 @@ class Criteria:
     ) -> None:
         """A name among the `declared` results is told, even if it looks like an expression."""
         self.formulas, self._space, self.n_obj = formulas, space, len(objectives)
-        used = formulas.inputs(formulas.named) - space.column.keys()
-        self.names = list(dict.fromkeys([*objectives, *constraints, *sorted(used)]))
+        self.constraints: dict[str, str] = {}
+        """The limit of each. A rule on an array of variables is one rule for each element."""
+        defined = {name: self._formula_for(name, may_be_expression=False) for name in objectives}
+        for name, limit in constraints.items():
+            if name not in defined:
+                defined[name] = self._formula_for(name, may_be_expression=name not in declared)
+            own = self._elements(name, defined[name])
+            self.constraints |= dict.fromkeys(own, limit)
+            defined |= own
+        checks.whole("the number of constraints", len(self.constraints), 0, limits.CONSTRAINTS)
+        for name in objectives:
+            if (formula := defined[name]) and formula.length not in (NUMBER, UNKNOWN):
+                raise InputError(f"the objective {name} is an array, but must be one number.")
+        expressions = [name for formula in filter(None, defined.values()) for name in formula.names]
+        used = formulas.inputs([*formulas.named, *expressions]) - space.column.keys()
+        self.names = list(dict.fromkeys([*objectives, *self.constraints, *sorted(used)]))
         place = {name: column for column, name in enumerate(self.names)}
         self.signs = np.array([1.0 if sense == "min" else -1.0 for sense in objectives.values()])
-        self.constrained = [place[name] for name in constraints]
+        self.constrained = [place[name] for name in self.constraints]
 
-        self.computed: dict[int, Formula] = {}
+        self.computed = {c: f for c, name in enumerate(self.names) if (f := defined.get(name))}
         """The columns that are computed from a formula instead of being told."""
-        for column, name in enumerate(self.names):
-            may_be_expression = name in constraints and name not in (*objectives, *declared)
-            if formula := self._formula_for(name, may_be_expression):
-                self.computed[column] = formula
-        for column in self.computed:
-            if (name := self.names[column]) in used:
-                raise InputError(f"a formula uses the rule `{name}`. Leave out the backticks.")
+        for name in sorted(name for name in used if defined.get(name)):
+            raise InputError(f"a formula uses the rule `{name}`. Leave out the backticks.")
         self.told = [name for column, name in enumerate(self.names) if column not in self.computed]
         self.told_columns = [place[name] for name in self.told]
         self.beforehand = [c for c, f in self.computed.items() if self._is_of_variables(f)]
         """The columns that follow from the variables alone."""
         self.rules = [i for i, column in enumerate(self.constrained) if column in self.beforehand]
         """The indices of the constraints that are rules."""
-        self.further = [name for name in formulas.named if name not in place]
+        self.further = [n for n in formulas.named if n not in place and n not in constraints]
         self.untold = {*formulas.named, *(self.names[column] for column in self.computed)}
-        self.mentioned: set[int] = set()
-        """The computed columns already warned about, because a told value differed."""
+        self.overridable = {
+            name: column
+            for column, name in enumerate(self.names)
+            if column in self.computed.keys() - self.beforehand and name not in formulas.named
+        }
+        """Expressions of results, such as "z - y". A result that is told under that name counts."""
+        self.untold -= self.overridable.keys()
+        every = [*formulas.named.values(), *self.computed.values()]
+        self.takes_arrays = any(has_arrays(formula.tree) for formula in every)
+        """Whether any formula uses an array, an index or a function of arrays."""
         self._formula_order = formulas.needed(formulas.named)
         wanted = {name for column in self.beforehand for name in self.computed[column].names}
         self._before_simulating = formulas.needed(wanted), formulas.inputs(wanted)
 
-        allowed = [parse_limit(name, text) for name, text in constraints.items()]
+        allowed = [parse_limit(name, text) for name, text in self.constraints.items()]
         self.limits = self.stated = np.array(allowed).reshape(-1, 2).T
         """Each constraint's least and greatest allowed value."""
+        self._limits_of = dict(zip(self.constrained, self.limits.T.tolist(), strict=True))
         self.linear = {rule: self._linear(rule) for rule in self.rules}
         forms = {self.constrained[rule]: form for rule, form in self.linear.items() if form}
         terms = [[form.get(name, 0.0) for form in forms.values()] for name in [*space.names, ""]]
@@ -129,53 +155,125 @@ class Criteria:
         columns, factors, constants = self._linear_columns
         Y[:, columns] = X @ factors + constants
         for column in set(self.beforehand).difference(columns, skipped):
-            Y[:, column] = numbers(self.computed[column].evaluate(values, len(X)))
+            Y[:, column] = self.reduced(column, self.computed[column].evaluate(values, len(X)))
         return Y
 
-    def complete(self, X: Floats, Y: Floats) -> Faults:
-        """Fill in the computed columns of `Y`, and return the errors of their formulas."""
+    def complete(self, X: Floats, Y: Floats, curves: Curves = None) -> Faults:
+        """Fill in the columns of `Y` for formulas and curves, and return why rows have no value."""
         faults: Faults = {}
+        for row, own in enumerate(curves or ()):
+            for name, curve in (own or {}).items():
+                column, bad = self.names.index(name), np.flatnonzero(~np.isfinite(curve))
+                if len(bad):
+                    faults.setdefault(row, f"{name} is {curve[bad[0]]} at index {bad[0]}")
+                elif not len(curve):
+                    faults.setdefault(row, f"{name} is an empty list")
+                Y[row, column] = np.nan if len(bad) else self.reduced(column, curve[:, None])[0]
         if self.computed or self.further:
-            values = self._values(X, Y, faults)
-            for column, formula in self.computed.items():
-                own: Faults = {}
-                result = formula.evaluate(values, len(X), own)
-                Y[:, column] = numbers(result) + 0.0
-                for row in np.flatnonzero(np.isnan(Y[:, column]) & (result == result)).tolist():
-                    own[row] = "it is text, not a number"
-                faults = {row: f"{self.names[column]}: {why}" for row, why in own.items()} | faults
+            for rows, (columns, found) in self.evaluated(X, Y, curves, self._computed_columns):
+                for column, values in columns.items():
+                    Y[rows, column] = values + 0.0
+                faults = {int(rows[row]): reason for row, reason in found.items()} | faults
         return faults
 
-    def further_values(self, X: Floats, Y: Floats) -> dict[str, list[Any]]:
+    def further_values(self, X: Floats, Y: Floats, curves: Curves = None) -> dict[str, list[Any]]:
         """The formulas that are neither objectives nor constraints, as users see them."""
-        if not self.further:
-            return {}
-        values, types = self._values(X, Y, None), self.types()
-        return {name: to_python(values[name], types[name]) for name in self.further}
+        found: dict[str, list[Any]] = {name: [None] * len(X) for name in self.further}
+        types = self.types() if found else {}
+        for rows, values in self.evaluated(X, Y, curves, lambda v, *_: v) if found else ():
+            for name, column in found.items():
+                for row, value in zip(
+                    rows.tolist(), to_python(values[name], types[name]), strict=True
+                ):
+                    column[row] = value
+        return found
+
+    def evaluated(
+        self, X: Floats, Y: Floats, curves: Curves, use: Callable[[Values, int, Faults], T]
+    ) -> Iterator[tuple[Ints, T]]:
+        """Evaluate the named formulas, for groups of rows in which arrays have equal lengths.
+
+        It gives each group's positions, and what `use` makes of its values, size and errors.
+        """
+        groups: dict[tuple[tuple[str, int], ...], list[int]] = {}
+        for row, own in enumerate(curves or ()):
+            groups.setdefault(
+                tuple((n, len(c)) for n, c in sorted((own or {}).items())), []
+            ).append(row)
+        waiting = list(map(np.array, groups.values())) or [np.arange(len(X))]
+        X, told = self._space.canonical(X), Y[:, self.told_columns]
+        told = np.where(np.isfinite(told), told, np.nan)
+        while waiting:
+            rows, faults = waiting.pop(), Faults()
+            values = self._space.values(X[rows], self._space.names)
+            values |= dict(zip(self.told, told[rows].T, strict=True))
+            members = [(curves[row] or {}) for row in rows] if curves else [{}]
+            for name in members[0]:
+                array = np.column_stack([own[name] for own in members])
+                is_whole = np.isfinite(values[name])
+                values[name] = np.where(is_whole, array, np.nan) if is_whole.any() else values[name]
+            try:
+                self.formulas.fill(self._formula_order, values, len(rows), faults)
+                outcome = use(values, len(rows), faults)
+            except UnevenLengths as uneven:
+                waiting += [rows[uneven.groups == label] for label in np.unique(uneven.groups)]
+            else:
+                yield rows, outcome
+
+    def reduced(self, column: int, values: Any) -> Floats:
+        """One number for each row. Of an array, that which stands for it in this column of `Y`."""
+        values = numbers(values)
+        if values.ndim < 2:
+            return np.asarray(values)
+        if column < self.n_obj or not len(values):
+            return np.full(values.shape[1], np.nan)
+        if column not in self._limits_of:
+            return np.asarray(values[-1])
+        low, high = self._limits_of[column]
+        least, most = values.min(axis=0), values.max(axis=0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray(np.where(low - least > most - high, least, most))
+
+    def _computed_columns(
+        self, values: Values, count: int, faults: Faults
+    ) -> tuple[dict[int, Floats], Faults]:
+        columns = {}
+        for column, formula in self.computed.items():
+            own: Faults = {}
+            result = formula.evaluate(values, count, own)
+            columns[column] = self.reduced(column, result)
+            is_lost = np.isnan(columns[column]) & np.atleast_2d(result == result).all(axis=0)
+            why = "it is text, not a number"
+            if result.ndim == 2 and result.dtype != object:
+                why = f"it has {len(result)} values" + ", not one" * (column < self.n_obj)
+            own |= dict.fromkeys(np.flatnonzero(is_lost).tolist(), why)
+            faults = {row: f"{self.names[column]}: {why}" for row, why in own.items()} | faults
+        return columns, faults
 
     def types(self) -> dict[str, type]:
         variables = dict(zip(self._space.names, map(value_type, self._space.kinds), strict=True))
         return self.formulas.types(dict.fromkeys(self.told, float) | variables)
 
-    def _values(self, X: Floats, Y: Floats, faults: Faults | None) -> Values:
-        values = self._space.values(self._space.canonical(X), self._space.names)
-        told = Y[:, self.told_columns]
-        values |= dict(zip(self.told, np.where(np.isfinite(told), told, np.nan).T, strict=True))
-        self.formulas.fill(self._formula_order, values, len(X), faults)
-        return values
-
-    def _formula_for(self, name: str, may_be_expression: bool) -> Formula | None:
-        if name in self.formulas.named or name in self._space.column:
-            return Formula(name, [name])
-        if not may_be_expression or name.isidentifier():
+    def _formula_for(self, name: str, *, may_be_expression: bool) -> Formula | None:
+        """The formula that gives an objective or a constraint, or None if it is told."""
+        formulas = self.formulas
+        if name in formulas.named or name in self._space.column or name in self._space.arrays:
+            return Formula(name, [name], arrays=formulas.arrays)
+        if not (may_be_expression and is_expression(name, formulas.known)):
             return None
-        # Any other name, such as "stress-max", is a result that the simulator tells.
-        rule = None
-        with contextlib.suppress(InputError):
-            formula = Formula(f"({name})", self.formulas.known, hints=False)
-            if formula.names and self._is_of_variables(formula):
-                rule = formula
-        return self.formulas.counted(rule) if rule else None
+        with checks.located(f"constraint {name}:"):
+            formula = formulas.parse(f"({name})")
+        is_quoted = any(name in other.names for other in formulas.named.values())
+        return None if is_quoted and not self._is_of_variables(formula) else formula
+
+    def _elements(self, name: str, formula: Formula | None) -> dict[str, Formula | None]:
+        """A rule on an array of known length as a rule for each element; anything else as it is."""
+        if formula is None or formula.length < 0 or not self._is_of_variables(formula):
+            return {name: formula}
+        checks.whole(f"the length of the rule {name}", formula.length, 1, limits.CONSTRAINTS)
+        stem = name if re.fullmatch(r"\w+(\([^()]*\))?", name) else f"({name})"
+        trees = (element(formula.tree, index) for index in range(formula.length))
+        return {f"{stem}[{index}]": Formula.from_tree(tree) for index, tree in enumerate(trees)}
 
     def _is_of_variables(self, formula: Formula) -> bool:
         return self.formulas.inputs(formula.names) <= self._space.column.keys()

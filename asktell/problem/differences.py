@@ -10,7 +10,9 @@ from asktell.problem.problem import LISTS, Problem, describe
 
 def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = None) -> list[str]:
     """A line for each difference. Order and the spelling of a limit do not count."""
-    before, after, names = describe(old), describe(new), rename or {}
+    no_data: dict[str, Any] = {"data": {}}
+    before, after = no_data | describe(old), no_data | describe(new)
+    names = rename or {}
     lines = [f"{was} is renamed to {now}" for was, now in names.items()]
     for part in before.keys() - LISTS:
         before[part] = {names.get(name, name): value for name, value in before[part].items()}
@@ -33,6 +35,8 @@ def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = N
 
 def changed_keys(table: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     def shown(value: Any) -> str:
+        if isinstance(value, list) and len(value) > 8 and table == "data":
+            return f"{len(value)} values with a sum of {sum(value):.10g}"
         return "absent" if value is None else json.dumps(value, ensure_ascii=False)
 
     return [

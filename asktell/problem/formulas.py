@@ -1,25 +1,21 @@
-"""Evaluating formulas, for many rows at once.
+"""Formulas: parsed expressions, and sets of named ones that use each other."""
 
-Values are arrays of floats, or of objects where there may be text. True is 1 and False is 0.
-NaN marks a row with no value, and spreads to all that depends on it.
-"""
-
+import contextlib
 import graphlib
 import typing
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from asktell import checks, limits
-from asktell._arrays import Bools, Floats
+from asktell._arrays import Floats
 from asktell.errors import InputError
-from asktell.problem.functions import FUNCTIONS, OPERATORS
+from asktell.problem.arrays import UNKNOWN, Arrays, names_of
+from asktell.problem.evaluation import Evaluation, Faults, UnevenLengths, Values, numbers
+from asktell.problem.functions import OPERATORS
 from asktell.problem.syntax import Node, UnknownName, parse
 
-Values: TypeAlias = dict[str, Any]
-Faults: TypeAlias = dict[int, str]
-"""The first error in evaluating each row. A missing input is not an error."""
 Linear: TypeAlias = dict[str, float]
 """The coefficient of each name, and under "" the constant."""
 
@@ -27,31 +23,64 @@ Linear: TypeAlias = dict[str, float]
 class Formula:
     """One expression over the `known` names."""
 
-    def __init__(self, text: object, known: Collection[str], *, hints: bool = True) -> None:
-        self.tree, self.names, self.terms = parse(text, known, hints)
+    def __init__(
+        self,
+        text: object,
+        known: Collection[str],
+        *,
+        hints: bool = True,
+        arrays: Arrays | None = None,
+    ) -> None:
+        """Without `arrays`, each name stands for one number."""
+        tree, self.written, self.terms = parse(text, known, hints)
+        """The names as they are written. `names` has what is left after `Arrays.resolve`."""
+        self.tree, self.length = (arrays or Arrays()).resolve(tree)
+        self.names = names_of(self.tree)
 
     @classmethod
     def from_tree(cls, tree: Node) -> "Formula":
         """The formula for a part of another's syntax tree."""
-        formula, nodes = cls.__new__(cls), [tree]
-        for node in nodes:
-            nodes += node.parts
-        formula.tree, formula.terms = tree, len(nodes)
-        formula.names = {node.value for node in nodes if node.kind == "name"}
+        formula = cls.__new__(cls)
+        formula.tree, formula.terms, formula.length = tree, 0, UNKNOWN
+        formula.names = formula.written = names_of(tree)
         return formula
 
     def evaluate(self, values: Values, count: int, faults: Faults | None = None) -> Any:
-        try:  # errors are rare and finding their rows is slow, so try without that first
-            with np.errstate(all="raise", under="ignore"):
-                result = _Evaluation(values, count, faults, find_errors=False).of(
-                    self.tree, np.True_
-                )
-        except FloatingPointError:
-            with np.errstate(all="ignore"):
-                result = _Evaluation(values, count, faults, find_errors=True).of(
-                    self.tree, np.True_
-                )
-        return result if result.shape else np.broadcast_to(result, count)
+        """The value for each of `count` rows; for an array, a column for each.
+
+        Raises:
+            UnevenLengths: If it is an array whose length differs between the rows.
+        """
+        try:
+            try:  # errors are rare and finding their rows is slow, so try without that first
+                with np.errstate(all="raise", under="ignore"):
+                    result = Evaluation(values, count, faults, find_errors=False).of(
+                        self.tree, np.True_
+                    )
+            except FloatingPointError:
+                with np.errstate(all="ignore"):
+                    result = Evaluation(values, count, faults, find_errors=True).of(
+                        self.tree, np.True_
+                    )
+        except UnevenLengths as uneven:
+            result = self._by_groups(values, uneven, faults)
+        shape = (*result.shape[:-1], count)
+        return result if result.shape == shape else np.broadcast_to(result, shape)
+
+    def _by_groups(self, values: Values, uneven: UnevenLengths, faults: Faults | None) -> Floats:
+        result = np.empty(len(uneven.groups))
+        for label in np.unique(uneven.groups):
+            rows, own = np.flatnonzero(uneven.groups == label), Faults()
+            try:
+                part = self.evaluate({n: values[n][..., rows] for n in self.names}, len(rows), own)
+            except UnevenLengths:
+                raise uneven from None
+            if part.ndim == 2:
+                raise uneven
+            result[rows] = numbers(part)
+            for row, reason in own.items() if faults is not None else ():
+                typing.cast(Faults, faults).setdefault(int(rows[row]), reason)
+        return result
 
     def type_of(self, types: Mapping[str, type]) -> type:
         """bool, int, float or object, as Python would have it, given the types of the names."""
@@ -61,28 +90,45 @@ class Formula:
 class Formulas:
     """Named formulas, which may use each other and the `inputs`."""
 
-    def __init__(self, texts: Mapping[str, str], inputs: Collection[str]) -> None:
-        self.known = dict.fromkeys([*inputs, *texts])
+    def __init__(
+        self, texts: Mapping[str, str], inputs: Collection[str], arrays: Arrays | None = None
+    ) -> None:
+        self.arrays = arrays or Arrays()
+        self.known = dict.fromkeys([*inputs, *self.arrays.names, *texts])
         self.named: dict[str, Formula] = {}
-        self._terms = 0
+        self._terms, needs = 0, {}
         for name, text in texts.items():
-            try:
-                self.named[name] = self.parse(text)
-            except InputError as error:
-                new = isinstance(error, UnknownName) and error.similar is None
-                hint = " If the simulator gives it, list it under `results`." if new else ""
-                raise InputError(f"formula {name}: {error}{hint}") from None
-        order = in_order({name: f.names for name, f in self.named.items()}, "formulas")
+            with _about(name):
+                _, needs[name], terms = parse(text, self.known, hints=True)
+                self._count(terms)
+        order = in_order(needs, "formulas")
         self._place = {name: place for place, name in enumerate(order)}
+        for name in order:
+            with _about(name):
+                self.named[name] = formula = Formula(texts[name], self.known, arrays=self.arrays)
+                self.arrays.define(name, formula.tree, formula.length)
+        self.named = {name: self.named[name] for name in texts}
 
     def parse(self, text: object) -> Formula:
         """Parse another formula over the same names."""
-        return self.counted(Formula(text, self.known))
+        return self.counted(Formula(text, self.known, arrays=self.arrays))
+
+    def _count(self, terms: int) -> None:
+        self._terms += terms
+        checks.whole("the number of terms in all formulas", self._terms, 0, limits.FORMULAS_TERMS)
+
+    def written(self, formula: Formula) -> set[str]:
+        """The names that a formula is written with, directly or through other formulas."""
+        found, waiting = set(), list(formula.written)
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                waiting += self.named[name].written if name in self.named else ()
+        return found
 
     def counted(self, formula: Formula) -> Formula:
         """Count `formula` against the limit on all formulas' terms, and return it."""
-        self._terms += formula.terms
-        checks.whole("the number of terms in all formulas", self._terms, 0, limits.FORMULAS_TERMS)
+        self._count(formula.terms)
         return formula
 
     def dependencies(self, names: Iterable[str]) -> set[str]:
@@ -125,6 +171,17 @@ class Formulas:
         return _linear(formula.tree, forms)
 
 
+@contextlib.contextmanager
+def _about(name: str) -> Iterator[None]:
+    """Name the formula in any error."""
+    try:
+        yield
+    except InputError as error:
+        is_new = isinstance(error, UnknownName) and error.similar is None
+        hint = " If the simulator gives it, list it under `results`." if is_new else ""
+        raise InputError(f"formula {name}: {error}{hint}") from None
+
+
 def in_order(needs: Mapping[str, Iterable[str]], what: str) -> list[str]:
     """Sort the names so that each comes after its dependencies."""
     graph = {name: sorted(others) for name, others in needs.items()}
@@ -133,20 +190,6 @@ def in_order(needs: Mapping[str, Iterable[str]], what: str) -> list[str]:
     except graphlib.CycleError as error:
         circle = " needs ".join(error.args[1][::-1][:12])
         raise InputError(f"the {what} go round in a circle: {circle}.") from None
-
-
-def numbers(values: Any) -> Floats:
-    """`values` with NaN for text."""
-    if values.dtype != object:
-        return np.asarray(values)
-    flat = [np.nan if isinstance(value, str) else value for value in values.ravel()]
-    return np.array(flat, dtype=float).reshape(values.shape)
-
-
-def is_true(values: Any) -> Bools:
-    return np.asarray(
-        (values != 0) & (values != "" if values.dtype == object else True) & ~_nan(values)
-    )
 
 
 def to_python(values: Any, kind: type) -> list[Any]:
@@ -158,94 +201,9 @@ def to_python(values: Any, kind: type) -> list[Any]:
         whole = kind is int or (kind is object and float(value).is_integer())
         return bool(value) if kind is bool else int(value) if whole else float(value)
 
+    if values.ndim == 2:
+        return [None if np.isnan(numbers(one)).all() else to_python(one, kind) for one in values.T]
     return list(map(plain, values.tolist()))
-
-
-def _nan(values: Any) -> Any:
-    return values != values
-
-
-class _Evaluation:
-    """Evaluates a tree. `live` masks the rows that reach a node; only their errors count."""
-
-    def __init__(self, values: Values, count: int, faults: Faults | None, *, find_errors: bool):
-        self._values, self._count, self._faults, self._find_errors = (
-            values,
-            count,
-            faults,
-            find_errors,
-        )
-
-    def of(self, node: Node, live: Any) -> Any:
-        kind, value, parts = node
-        if kind == "constant":
-            return np.array(value, dtype=object if isinstance(value, str) else float)
-        if kind == "name":
-            return self._values[value]
-        first = self.of(parts[0], live)
-        if kind == "chain":
-            for sign, part in zip(value, parts[1:], strict=True):
-                first = self._apply(sign, OPERATORS[sign], [first, self.of(part, live)], live)
-            return first
-        if kind == "call":
-            arguments = [first, *(self.of(part, live) for part in parts[1:])]
-            return self._apply(value, FUNCTIONS[value].apply, arguments, live)
-        if kind == "not":
-            return np.where(_nan(first), np.nan, ~is_true(first))
-        if kind == "if":
-            chosen, defined = is_true(first), ~_nan(first)
-            sides = self.of(parts[1], live & chosen), self.of(parts[2], live & ~chosen & defined)
-            return np.where(defined, np.where(chosen, *sides), np.nan)
-        if kind == "in":
-            found = sum(
-                (self._compare("==", first, self.of(p, live), live) for p in parts[1:]), 0.0
-            )
-            return np.where(_nan(found), np.nan, (found > 0) == value)
-        if kind == "compare":
-            result: Any = np.array(1.0)
-            for sign, part in zip(value, parts[1:], strict=True):
-                undecided = result == 1
-                second = self.of(part, live & undecided)
-                result = np.where(
-                    undecided, self._compare(sign, first, second, live & undecided), result
-                )
-                first = second
-            return result
-        for part in parts[1:]:
-            undecided = (is_true(first) == (kind == "and")) & ~_nan(first)
-            first = np.where(undecided, self.of(part, live & undecided), first)
-        return first
-
-    def _compare(self, sign: str, a: Any, b: Any, live: Any) -> Any:
-        if sign not in ("==", "!="):
-            a, b = self._numbers(a, live), self._numbers(b, live)
-        return np.where(_nan(a) | _nan(b), np.nan, np.asarray(OPERATORS[sign](a, b), dtype=float))
-
-    def _apply(self, name: str, function: Any, arguments: list[Any], live: Any) -> Any:
-        arguments = [self._numbers(one, live) for one in arguments]
-        result = np.asarray(function(*arguments), dtype=float)
-        hides_nan = name in ("**", "pow") and (arguments[1].shape or not arguments[1])  # NaN ** 0
-        if not (self._find_errors or hides_nan):
-            return result
-        given = np.logical_and.reduce(np.broadcast_arrays(*map(np.isfinite, arguments)))
-        wrong = live & given & ~np.isfinite(result)
-        if name in ("/", "//", "%", "**", "pow"):
-            self._record_fault(wrong & (arguments[name[0] in "/%"] == 0), "division by zero")
-        self._record_fault(wrong & np.isnan(result), f"{name} is not defined there")
-        self._record_fault(wrong, f"{name} is not finite there")
-        return np.where(given & np.isfinite(result), result, np.nan)
-
-    def _numbers(self, values: Any, live: Any) -> Floats:
-        if values.dtype != object:
-            return typing.cast(Floats, values)
-        converted = numbers(values)
-        self._record_fault(live & np.isnan(converted) & ~_nan(values), "text is used as a number")
-        return converted
-
-    def _record_fault(self, rows: Any, reason: str) -> None:
-        if self._faults is not None:
-            for row in np.flatnonzero(np.broadcast_to(rows, self._count)).tolist():
-                self._faults.setdefault(row, reason)
 
 
 def _type_of(node: Node, types: Mapping[str, type]) -> type:
@@ -254,8 +212,15 @@ def _type_of(node: Node, types: Mapping[str, type]) -> type:
         return object if isinstance(value, str) else type(value)
     if kind in ("name", "not", "in", "compare"):
         return types[value] if kind == "name" else bool
+    if kind in ("index", "slice") or (
+        kind == "array call" and value in ("sum", "min", "max", "diff")
+    ):
+        inner = _type_of(parts[0], types)
+        return int if inner is bool and kind == "array call" else inner
+    if kind in ("data", "array call"):
+        return int if kind == "array call" and value in ("len", "argmin", "argmax") else float
     found = {_type_of(part, types) for part in (parts[1:] if kind == "if" else parts)}
-    if kind in ("if", "and", "or"):
+    if kind in ("if", "and", "or", "list"):
         return next(one for one in (object, float, int, bool) if one in found)
     if kind == "call" and (
         value in ("floor", "ceil", "int") or (value, len(parts)) == ("round", 1)
@@ -276,7 +241,7 @@ def _linear(node: Node, forms: Mapping[str, Linear | None]) -> Linear | None:
     if kind == "constant":
         return None if isinstance(value, str) else {"": float(value)}
     total = _linear(parts[0], forms) if kind == "chain" else None
-    for sign, part in zip(value or (), parts[1:], strict=False) if total else ():
+    for sign, part in zip(value, parts[1:], strict=False) if total else ():
         other = _linear(part, forms)
         if total is None or other is None:
             return None

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from asktell._arrays import Floats
-from asktell.problem.formulas import Formula, Formulas, Linear, numbers
+from asktell.problem.evaluation import numbers
+from asktell.problem.formulas import Formula, Formulas, Linear
 from asktell.problem.logic import INSIDE, Intervals
 from asktell.problem.space import Space
 

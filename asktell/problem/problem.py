@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from asktell import checks, limits
 from asktell.errors import InputError, brief, suggest
 from asktell.problem import variables
+from asktell.problem.arrays import Arrays
 from asktell.problem.criteria import Criteria
 from asktell.problem.formulas import Formulas
 from asktell.problem.region import Region
 from asktell.problem.space import Space
+from asktell.problem.syntax import is_expression
 from asktell.problem.variables import Label, Variable
 
 PARTS = (
@@ -25,6 +27,7 @@ PARTS = (
     "results",
     "units",
     "baseline",
+    "data",
     "ok_statuses",
 )
 LISTS = ("results", "ok_statuses")
@@ -56,13 +59,16 @@ class Problem:
         objectives: "min" or "max" for each name. One is enough.
         constraints: "<= 700", ">= 2" or "== 5 +- 0.01" for each name, which may be an objective's.
             One that follows from the variables alone, such as "width - hole", is a rule: no
-            design that breaks it is handed out.
+            design that breaks it is handed out. A limit on a curve holds at every point.
         formulas: An expression for each name, over variables, results and other formulas. An
             objective or constraint of that name is computed; any other is a further column.
         results: The names of further results that the simulator gives, for formulas and units.
             A constraint that is listed here, such as "L/D", is a result and never a rule.
+            A result that formulas or constraints use may be told as a list: a curve.
         units: A label for each name, for tables and plots. Nothing is converted.
         baseline: The present design. It is simulated first, and other results are compared with it.
+        data: Named constants for formulas and templates: numbers, or lists such as a measured
+            curve.
         ok_statuses: The values of a result's `status` that mean success, such as
             ["Solve_Succeeded", 0]. Any other value is then a failure, apart from "ok" and words
             such as "running". Without them, an unknown value is a success with a warning.
@@ -88,9 +94,11 @@ class Problem:
     results: Sequence[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)
     baseline: Mapping[str, Any] = field(default_factory=dict)
+    data: Mapping[str, Any] = field(default_factory=dict)
     ok_statuses: Sequence[Label] = ()
     told: tuple[str, ...] = field(init=False, compare=False)
     """The results that a simulation must give: all that no formula does."""
+    _sizes: tuple[int, int] = field(init=False, compare=False)
 
     def __post_init__(self) -> None:
         for part, least, most in (
@@ -100,6 +108,7 @@ class Problem:
             ("formulas", 0, limits.FORMULAS),
             ("units", 0, 2 * limits.VARIABLES),
             ("baseline", 0, limits.VARIABLES),
+            ("data", 0, limits.FORMULAS),
         ):
             object.__setattr__(self, part, _Frozen(_named(part, getattr(self, part), least, most)))
         given: object = self.results or ()
@@ -108,9 +117,11 @@ class Problem:
         results = _named("results", dict.fromkeys(given), 0, limits.CONSTRAINTS)
         object.__setattr__(self, "results", tuple(results))
         object.__setattr__(self, "ok_statuses", _statuses(self.ok_statuses))
+        object.__setattr__(self, "data", _Frozen({n: _data(n, v) for n, v in self.data.items()}))
         _check_names(self)
         space, criteria, region = interpret(self, {})
         object.__setattr__(self, "told", tuple(criteria.told))
+        object.__setattr__(self, "_sizes", (len(space.names), len(criteria.constraints)))
         if self.baseline:
             with checks.located("baseline:"):
                 design = np.array(space.design(self.baseline))
@@ -148,8 +159,8 @@ class Problem:
 
     @property
     def n_var(self) -> int:
-        """The number of variables, fixed ones included."""
-        return len(self.variables)
+        """The number of variables, counting fixed ones and each element of an array."""
+        return self._sizes[0]
 
     @property
     def n_obj(self) -> int:
@@ -158,8 +169,8 @@ class Problem:
 
     @property
     def n_con(self) -> int:
-        """The number of constraints, rules included."""
-        return len(self.constraints)
+        """The number of constraints, counting rules and each element of a rule on an array."""
+        return self._sizes[1]
 
     def __repr__(self) -> str:
         parts = [
@@ -193,6 +204,17 @@ def _named(part: str, given: Any, least: int, most: int) -> dict[str, Any]:
     return {str(name): value for name, value in given.items()}
 
 
+def _data(name: str, given: Any) -> float | tuple[float, ...]:
+    """A number, or a tuple of them."""
+    if not isinstance(given, list | tuple | range) and np.ndim(given) != 1:
+        number = checks.real(f"data {name}", given)
+        return int(given) if isinstance(given, int | np.integer) and abs(number) < 2**53 else number
+    checks.whole(f"the length of data {name}", len(given), 1, limits.CURVE_LENGTH)
+    if all(type(value) is float for value in given) and np.isfinite(given).all():
+        return tuple(given)
+    return tuple(checks.real(f"data {name}[{i}]", value) for i, value in enumerate(given))
+
+
 def _statuses(given: Any) -> tuple[Label, ...]:
     with contextlib.suppress(InputError):
         if given is None or isinstance(given, list | tuple):
@@ -211,10 +233,18 @@ def _check_names(problem: Problem) -> None:
                 f"{name} names both a variable and a result. Rename one. To optimize a variable "
                 "itself, give it a second name by a formula."
             )
+    count = sum(getattr(one, "size", None) or 1 for one in problem.variables.values())
+    checks.whole("the number of variables", count, 1, limits.VARIABLES)
+    taken = {*problem.variables, *problem.objectives, *problem.formulas, *problem.results}
+    for names in variables.array_names(problem.variables).values():
+        for name in taken.intersection(names):
+            raise InputError(f"{name} is also an element of an array variable. Rename one.")
+    for name in problem.data.keys() & {*taken, *problem.constraints}:
+        raise InputError(f"{name} names both data and a variable or a result. Rename one.")
     for name, sense in problem.objectives.items():
         if not isinstance(sense, str) or sense not in ("min", "max"):
             raise InputError(f'objective {name} must be "min" or "max", not {brief(sense)}.')
-    known = dict.fromkeys([*_inputs(problem), *problem.formulas])
+    known = dict.fromkeys([*_inputs(problem), *problem.formulas, *problem.data])
     for name, unit in problem.units.items():
         if name not in known:
             raise InputError(f"units: {brief(name)} is unknown. {suggest(name, known)}")
@@ -223,16 +253,40 @@ def _check_names(problem: Problem) -> None:
 
 
 def _inputs(problem: Problem) -> list[str]:
-    return [*problem.variables, *problem.objectives, *problem.constraints, *problem.results]
+    single = variables.flatten(problem.variables)
+    return [
+        *problem.variables,
+        *single,
+        *problem.objectives,
+        *problem.constraints,
+        *problem.results,
+    ]
+
+
+def formulas_of(problem: Problem, more: Sequence[str] = ()) -> Formulas:
+    """The problem's formulas, parsed. Others that are parsed with them may use `more` names."""
+    given = {*problem.variables, *variables.flatten(problem.variables), *problem.formulas}
+    results = {n: n not in problem.objectives for n in _inputs(problem) if n not in given}
+    arrays = Arrays(variables.array_names(problem.variables), problem.data, results)
+    # A formula that repeats a constraint's expression, such as "sum(t)", means that expression.
+    known = {*_inputs(problem), *problem.formulas, *problem.data}
+    repeated = problem.constraints.keys() - {*given, *problem.objectives, *problem.results}
+    texts = {
+        name: f"({text})"
+        if isinstance(text, str) and text.strip() in repeated and is_expression(text, known)
+        else text
+        for name, text in problem.formulas.items()
+    }
+    return Formulas(texts, [*more, *_inputs(problem)], arrays)
 
 
 def interpret(
     problem: Problem, former: Mapping[str, Sequence[Label]]
 ) -> tuple[Space, Criteria, Region]:
-    formulas = Formulas(problem.formulas, _inputs(problem))
+    formulas = formulas_of(problem)
     space = Space(problem.variables, formulas, former)
     criteria = Criteria(problem.objectives, problem.constraints, formulas, space, problem.results)
-    stated = [f"{name} {limit.strip()}" for name, limit in problem.constraints.items()]
+    stated = [f"{name} {limit.strip()}" for name, limit in criteria.constraints.items()]
     return space, criteria, Region(space, criteria, stated)
 
 
@@ -251,8 +305,9 @@ def describe(problem: Problem) -> dict[str, Any]:
         part: dict(getattr(problem, part)) for part in PARTS if part not in LISTS
     }
     tables["variables"] = {name: variables.describe(v) for name, v in problem.variables.items()}
-    tables["results"] = list(problem.results)
-    return tables | ({"ok_statuses": list(problem.ok_statuses)} if problem.ok_statuses else {})
+    tables["data"] = {n: list(v) if isinstance(v, tuple) else v for n, v in problem.data.items()}
+    tables |= {part: list(getattr(problem, part)) for part in LISTS}
+    return {part: one for part, one in tables.items() if one or part not in ("data", "ok_statuses")}
 
 
 def from_description(tables: Mapping[str, Any]) -> Problem:

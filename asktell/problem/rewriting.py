@@ -14,7 +14,7 @@ from asktell.problem.formulas import Formula, Formulas
 from asktell.problem.intervals import OneVariable
 from asktell.problem.logic import AtLeast, Limit, Requirement, all_of, any_of
 from asktell.problem.space import Space
-from asktell.problem.syntax import Node
+from asktell.problem.syntax import ARRAY_KINDS, Node, last_operation
 
 _MOST_STEPS = 20_000
 """The most nodes that are visited for one rule. Expanding named formulas can multiply them."""
@@ -119,7 +119,7 @@ class Rewriter:
             return (any_of if (">" in sign) == (label == "max") else all_of)(*each)
         if kind != "chain":
             return None
-        operator, first, second = _last_operation(node)
+        operator, first, second = last_operation(node)
         if operator == "**" and self._constant(second) == 2 and limit >= 0:
             return self._split(sign, Node("call", "abs", (first,)), math.sqrt(limit))
         if operator != "*" or limit != 0:
@@ -184,6 +184,8 @@ class Rewriter:
             return Count(constant)
         if (two_valued := self._two_valued(node)) is not None:
             return two_valued
+        if kind in ARRAY_KINDS:
+            return None
         if kind == "call" and label == "sign":
             above, below = (Node("compare", [sign], (parts[0], _ZERO)) for sign in "><")
             return Count(0, ((1, above), (-1, below)))
@@ -239,12 +241,6 @@ def _terms(node: Node, factor: int) -> list[tuple[int, Node]]:
     """The terms of a sum, each with its sign times `factor`."""
     terms = []
     while node.kind == "chain" and node.value[-1] in ("+", "-"):
-        operator, node, last = _last_operation(node)
+        operator, node, last = last_operation(node)
         terms += _terms(last, factor if operator == "+" else -factor)
     return [*terms, (factor, node)]
-
-
-def _last_operation(node: Node) -> tuple[str, Node, Node]:
-    """The operator that a chain applies last, and its two operands."""
-    _, signs, parts = node
-    return signs[-1], Node("chain", signs[:-1], parts[:-1]) if signs[1:] else parts[0], parts[-1]

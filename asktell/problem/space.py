@@ -13,10 +13,21 @@ from asktell import checks
 from asktell._arrays import Bools, Floats, Ints, Rng
 from asktell.errors import InputError, brief, suggest
 from asktell.operators.variation import Genes, snap
-from asktell.problem.formulas import Formula, Formulas, Values, in_order, is_true
+from asktell.problem.arrays import NUMBER, UNKNOWN
+from asktell.problem.evaluation import Values, is_true
+from asktell.problem.formulas import Formula, Formulas, in_order
 from asktell.problem.keys import Keys
 from asktell.problem.precision import choices_near, single_precision_error
-from asktell.problem.variables import Choice, Integer, Label, Real, Variable, axis_of
+from asktell.problem.variables import (
+    Choice,
+    Integer,
+    Label,
+    Real,
+    Variable,
+    array_names,
+    axis_of,
+    flatten,
+)
 
 _GRID = 2.0**40
 """Real values are rounded to 1/_GRID of their range, so that rounding errors make no new design.
@@ -39,7 +50,10 @@ class Space:
         former: Mapping[str, Sequence[Label]],
     ) -> None:
         """`former` has labels that only old rows use. They get the indices after the choices."""
-        self.names, self.kinds, self._formulas = list(variables), list(variables.values()), formulas
+        self.variables, self.arrays = flatten(variables), array_names(variables)
+        """The single variables; and for each array variable, the names of its elements."""
+        self.names, self.kinds = list(self.variables), list(self.variables.values())
+        self._declared, self._formulas = list(variables), formulas
         self.column = {name: column for column, name in enumerate(self.names)}
         self.labels: dict[int, list[Label]] = {
             column: [*kind.choices, *former.get(self.names[column], ())]
@@ -257,13 +271,24 @@ class Space:
         return X
 
     def params(self, X: Floats) -> list[dict[str, Any]]:
-        rows = zip(*self.columns(X), strict=True)
-        return [dict(zip(self.names, row, strict=True)) for row in rows]
+        """The `params` of each design, in which an array variable is a list."""
+        columns = self.columns(X)
+        if self.arrays:
+            by_name = dict(zip(self.names, columns, strict=True))
+            for name, names in self.arrays.items():
+                by_name[name] = list(map(list, zip(*map(by_name.__getitem__, names), strict=True)))
+            columns = [by_name[name] for name in self._declared]
+        return [dict(zip(self._declared, row, strict=True)) for row in zip(*columns, strict=True)]
 
-    def design(self, params: Any) -> list[float]:
+    def flat(self, params: Mapping[str, Any]) -> dict[str, Any]:
+        """`params` with the list of each array variable replaced by its elements."""
+        return flat_params(params, self.arrays)
+
+    def design(self, params: Any, *, allow_outside: bool = False) -> list[float]:
         """A row of `X` from a user's params. Fixed and inactive variables may be left out."""
         if not isinstance(params, Mapping):
             raise InputError(f"params must map variables to values, not be {brief(params)}.")
+        params = self.flat(params)
         for name in params.keys() - self.names:
             raise InputError(f"{brief(name)} is not a variable. {suggest(name, self.names)}")
         row = self.low.tolist()
@@ -271,7 +296,7 @@ class Space:
             if column in self.conditions and not self.active(np.array([row]), column)[0]:
                 continue
             if (name := self.names[column]) in params:
-                row[column] = self._read(column, params[name]) + 0.0
+                row[column] = self._read(column, params[name], allow_outside) + 0.0
             elif self.low[column] < self.high[column]:
                 raise InputError(f"the variable {name} is missing.")
         return list(row)
@@ -282,6 +307,8 @@ class Space:
             if kind.when is not None:
                 with checks.located(f"variable {name}: when:"):
                     when = self._formulas.parse(kind.when)
+                    if when.length not in (NUMBER, UNKNOWN):
+                        raise InputError("it must be one condition, not an array.")
                     names = self._formulas.inputs(when.names)
                     for other in sorted(names - self.column.keys()):
                         raise InputError(f"{other} is not known before the simulation.")
@@ -317,7 +344,7 @@ class Space:
         relative = np.ldexp(np.rint(fraction * _GRID) / _GRID, exponent)
         return np.where(self._from_zero, relative, np.rint(U * _GRID) / _GRID) + 0.0
 
-    def _read(self, column: int, value: Any) -> float:
+    def _read(self, column: int, value: Any, allow_outside: bool) -> float:
         name, kind = self.names[column], self.kinds[column]
         if isinstance(kind, Choice):
             try:
@@ -332,17 +359,35 @@ class Space:
         nearest = min(max(number, kind.low), kind.high)
         error = single_precision_error(value) if isinstance(kind, Real) else 0.0
         if abs(number - nearest) > error + _LAST_DIGITS * (abs(nearest) or kind.high - kind.low):
+            if allow_outside:
+                return number
             raise InputError(f"{name} = {value} is outside the bounds [{kind.low}, {kind.high}].")
         if not self.levels[column]:
             return nearest
         step = self._step_index(np.full((1, len(self.names)), nearest), [column]).item()
         if kind.step and abs(step - round(step)) * kind.step <= error < kind.step / 4:
             step = float(round(step))
+        if allow_outside and not step.is_integer():
+            return number
         if isinstance(kind, Integer) and not (number.is_integer() or step.is_integer()):
             raise InputError(f"{name} must be a whole number, not {value}.")
         if not step.is_integer():
             raise InputError(f"{name} = {value} is not {kind.low} plus a multiple of {kind.step}.")
         return float(self.value(step, column))
+
+
+def flat_params(params: Mapping[str, Any], arrays: Mapping[str, Sequence[str]]) -> dict[str, Any]:
+    """`params` with the list of each of the `arrays` replaced by its elements."""
+    flat = dict(params)
+    for name in arrays.keys() & params.keys():
+        given, names = flat.pop(name), arrays[name]
+        is_list = isinstance(given, list | tuple) or np.ndim(given) == 1
+        if not is_list or len(given) != len(names):
+            raise InputError(f"{name} must be a list of {len(names)} values, not {brief(given)}.")
+        for element, value in zip(names, given, strict=True):
+            if flat.setdefault(element, value) != value:
+                raise InputError(f"{element} is given twice, with different values.")
+    return flat
 
 
 def _as_values(labels: list[Label]) -> Any:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from asktell import limits
 from asktell.errors import InputError, brief, closest, suggest
+from asktell.problem.array_functions import ARRAY_FUNCTIONS
 from asktell.problem.functions import FUNCTIONS
 
 _CONSTANTS = {"pi": math.pi, "True": True, "False": False, "true": True, "false": False}
@@ -16,7 +17,7 @@ _KEYWORDS = {"and", "or", "not", "if", "else", "in"}
 _TOKEN = re.compile(
     r"""(?P<text>"[^"\\]*"|'[^'\\]*')"""
     r"|(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
-    r"|`(?P<quoted>[^`]+)`|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|//|[<>=!]=|[-+*/%<>(),\[\]])|(\S)"
+    r"|`(?P<quoted>[^`]+)`|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|//|[<>=!]=|[-+*/%<>(),:\[\]])|(\S)"
 )
 _OPERATORS: dict[type, str] = {
     ast.Add: "+",
@@ -43,9 +44,15 @@ _HINTS = {
 }
 
 
+ARRAY_KINDS = ("list", "data", "index", "slice", "array call")
+"""The nodes that make or take arrays. The parts of a list are its elements, and the value of data
+is a column. The value of a slice says which of its start, stop and step follow the array."""
+
+
 class Node(NamedTuple):
     kind: str
-    """constant, name, call, if, not, and, or, in, chain (of arithmetic) or compare."""
+    """constant, name, call, if, not, and, or, in, chain (of arithmetic), compare, or one of
+    `ARRAY_KINDS`."""
     value: Any
     """The constant, the name, the function's name, or the operators between the parts."""
     parts: tuple["Node", ...] = ()
@@ -74,6 +81,30 @@ def parse(text: object, known: Collection[str], hints: bool) -> tuple[Node, set[
     return tree, names, len(source.split())
 
 
+def is_expression(text: str, known: Collection[str]) -> bool:
+    """Whether a constraint's name is an expression of `known` names, unlike "stress-max"."""
+    try:
+        return not text.isidentifier() and bool(parse(f"({text})", known, hints=False)[1])
+    except InputError:
+        return False
+
+
+def last_operation(node: Node) -> tuple[str, Node, Node]:
+    """The operator that a chain applies last, and its two operands."""
+    *earlier, operator = node.value
+    return (
+        operator,
+        Node("chain", earlier, node.parts[:-1]) if earlier else node.parts[0],
+        node.parts[-1],
+    )
+
+
+def key_of(node: Node) -> str:
+    """Text that is equal for equal expressions."""
+    label = id(node.value) if node.kind == "data" else node.value
+    return f"{node.kind} {label!r}({' '.join(map(key_of, node.parts))})"
+
+
 def names_in(text: str) -> set[str]:
     """The identifiers in a formula, for callers that have no list of known names."""
     tokens = _TOKEN.finditer(text[: limits.FORMULA_LENGTH])
@@ -87,7 +118,7 @@ def _with_placeholders(
     words: list[str] = []
     leaves: dict[str, Node] = {}
     tokens = list(_TOKEN.finditer(text))
-    if sum(token[0] not in "(),[]" for token in tokens) > limits.FORMULA_TERMS:
+    if sum(token[0] not in "(),:[]" for token in tokens) > limits.FORMULA_TERMS:
         raise InputError(f"it has more than the limit of {limits.FORMULA_TERMS:,} terms.")
     for token in tokens:
         if not token.lastgroup:
@@ -100,8 +131,8 @@ def _with_placeholders(
             words.append(word)
             continue
         if kind == "name" and following and following[0] == "(":
-            if word not in FUNCTIONS:
-                hint = suggest(word, FUNCTIONS)
+            if word not in FUNCTIONS and word not in ARRAY_FUNCTIONS:
+                hint = suggest(word, [*FUNCTIONS, *ARRAY_FUNCTIONS])
                 raise InputError(f"the function {brief(word)} is unknown. {hint}")
             leaf = Node("call", word)
         else:
@@ -173,7 +204,16 @@ def _convert(node: ast.expr, leaves: dict[str, Node], depth: int) -> Node:
             return Node("compare", [_OPERATORS[type(one)] for one in tests], parts(left, *others))
         case ast.Call(ast.Name(name), arguments, []) if leaves[name].kind == "call":
             name = leaves[name].value
-            if not FUNCTIONS[name].min_arguments <= len(arguments) <= FUNCTIONS[name].max_arguments:
-                raise InputError(f"{name} does not take {len(arguments)} arguments.")
-            return Node("call", name, parts(*arguments))
+            for kind, functions in (("call", FUNCTIONS), ("array call", ARRAY_FUNCTIONS)):
+                one = functions.get(name)
+                if one and one.min_arguments <= len(arguments) <= one.max_arguments:
+                    return Node(kind, name, parts(*arguments))
+            raise InputError(f"{name} does not take {len(arguments)} arguments.")
+        case ast.List(elements) if elements:
+            return Node("list", None, parts(*elements))
+        case ast.Subscript(array, ast.Slice(start, stop, step)):
+            given = tuple(one is not None for one in (start, stop, step))
+            return Node("slice", given, parts(array, *filter(None, (start, stop, step))))
+        case ast.Subscript(array, index):
+            return Node("index", None, parts(array, index))
     raise SyntaxError

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints
-from asktell.problem.formulas import Formula, Formulas, Linear, Values, is_true, numbers
+from asktell.problem.evaluation import Values, is_true, numbers
+from asktell.problem.formulas import Formula, Formulas, Linear
 from asktell.problem.functions import FUNCTIONS, OPERATORS
 from asktell.problem.space import Space
-from asktell.problem.syntax import Node
+from asktell.problem.syntax import ARRAY_KINDS, Node
 from asktell.problem.variables import value_type
 
 _ROUNDING = 1e-14
@@ -123,6 +124,9 @@ def _measure(node: Node, values: Values, magnitudes: Values, count: int) -> tupl
         return value, 0.0 if value.is_integer() else abs(value)
     if kind in ("compare", "in", "not"):
         return Formula.from_tree(node).evaluate(values, count), 0.0
+    if kind in ARRAY_KINDS:
+        result = Formula.from_tree(node).evaluate(values, count)
+        return result, _own_rounding(result, 0.0)
     measured = [_measure(part, values, magnitudes, count) for part in parts]
     if kind == "call":
         return _apply(label, FUNCTIONS[label].apply, measured)

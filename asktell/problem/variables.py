@@ -1,8 +1,9 @@
 """The kinds of variable. A variable with a single possible value is fixed."""
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
 from decimal import Decimal
 from typing import Any, NamedTuple, TypeAlias, cast
 
@@ -41,19 +42,28 @@ class Real:
         log: Whether each decade is searched equally.
         step: If given, the values are `low + k * step`.
         when: A formula of other variables. While it is false, this variable has the value `low`.
+        size: Makes it an array of so many variables, which `params` has as a list, and tables as
+            `t[0]`, `t[1]` and so on. `low` and `high` may then be lists.
 
     Raises:
         InputError: If a bound is not finite, or they are in the wrong order.
     """
 
-    low: float
-    high: float
+    low: Any
+    high: Any
     log: bool = False
     _: KW_ONLY
     step: float | None = None
     when: str | None = None
+    size: int | None = None
+
+    def __repr__(self) -> str:
+        rest = f"step={self.step}, when={self.when!r}{f', size={self.size}' if self.size else ''}"
+        return f"Real(low={self.low}, high={self.high}, log={self.log}, {rest})"
 
     def __post_init__(self) -> None:
+        if _is_array(self):
+            return
         for name in ("low", "high"):
             object.__setattr__(self, name, checks.real(name, getattr(self, name), -1e300, 1e300))
         object.__setattr__(self, "log", checks.flag("log", self.log))
@@ -76,19 +86,24 @@ class Integer:
         step: The values are `low + k * step`.
         when: A formula of other variables. While it is false, this variable has the value `low`.
         log: Whether each decade is searched equally. It needs bounds from 1 to 1e12, and no `step`.
+        size: Makes it an array of so many variables, which `params` has as a list, and tables as
+            `t[0]`, `t[1]` and so on. `low` and `high` may then be lists.
 
     Raises:
         InputError: If a bound is not whole, or they are in the wrong order.
     """
 
-    low: int
-    high: int
+    low: Any
+    high: Any
     _: KW_ONLY
     step: int = 1
     when: str | None = None
     log: bool = False
+    size: int | None = None
 
     def __post_init__(self) -> None:
+        if _is_array(self):
+            return
         for name in ("low", "high", "step"):
             bound = checks.whole(name, getattr(self, name), -limits.INTEGER, limits.INTEGER)
             object.__setattr__(self, name, bound)
@@ -105,6 +120,7 @@ class Integer:
 
     def __repr__(self) -> str:
         rest = f"step={self.step}, when={self.when!r}{', log=True' if self.log else ''}"
+        rest += f", size={self.size}" if self.size else ""
         return f"Integer(low={self.low}, high={self.high}, {rest})"
 
 
@@ -140,6 +156,52 @@ class Choice:
 
 Variable: TypeAlias = Real | Integer | Choice
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
+
+
+def elements(name: str, variable: Variable) -> dict[str, Variable]:
+    """The single variables that a variable stands for, by name."""
+    if isinstance(variable, Choice) or variable.size is None:
+        return {name: variable}
+    low, high = (
+        b if isinstance(b, tuple) else (b,) * variable.size for b in (variable.low, variable.high)
+    )
+    made = {
+        pair: replace(variable, low=pair[0], high=pair[1], size=None)
+        for pair in set(zip(low, high, strict=True))
+    }
+    return {f"{name}[{i}]": made[pair] for i, pair in enumerate(zip(low, high, strict=True))}
+
+
+def flatten(variables: Mapping[str, Variable]) -> dict[str, Variable]:
+    """The variables, with each array replaced by its elements."""
+    return {n: one for name, kind in variables.items() for n, one in elements(name, kind).items()}
+
+
+def array_names(variables: Mapping[str, Variable]) -> dict[str, list[str]]:
+    """The names of the elements of each array variable."""
+    return {n: list(elements(n, v)) for n, v in variables.items() if getattr(v, "size", None)}
+
+
+def _is_array(variable: Real | Integer) -> bool:
+    """Whether a variable is an array. If so, its fields are checked and given their usual types."""
+    bounds = {name: getattr(variable, name) for name in ("low", "high")}
+    lists = {n: b for n, b in bounds.items() if isinstance(b, list | tuple) or np.ndim(b) == 1}
+    if variable.size is None and not lists:
+        return False
+    size = len(next(iter(lists.values()))) if variable.size is None else variable.size
+    size = checks.whole("size", size, 1, limits.VARIABLES)
+    for name, given in lists.items():
+        if len(given) != size:
+            raise InputError(f"{name} has {len(given)} values, but the size is {size}.")
+    made = []
+    for index in range(size if lists else 1):
+        with checks.located(f"element {index}:") if lists else contextlib.nullcontext():
+            own = bounds | {name: given[index] for name, given in lists.items()}
+            made.append(replace(variable, size=None, **own))
+    bounds = {name: tuple(getattr(one, name) for one in made) for name in lists}
+    for name, value in (vars(made[0]) | bounds | {"size": size}).items():
+        object.__setattr__(variable, name, value)
+    return True
 
 
 def axis_of(variable: Variable) -> Axis:
@@ -208,8 +270,7 @@ def value_type(variable: Variable) -> type:
 def describe(variable: Variable) -> dict[str, Any]:
     """A variable as it is written in a study's TOML file and in checkpoints."""
     table = {f.name: v for f in fields(variable) if (v := getattr(variable, f.name)) != f.default}
-    if isinstance(variable, Choice):
-        return table | {"choices": list(variable.choices)}
+    table |= {name: list(value) for name, value in table.items() if isinstance(value, tuple)}
     return table | ({"type": "integer"} if isinstance(variable, Integer) else {})
 
 

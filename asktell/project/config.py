@@ -19,6 +19,7 @@ from asktell.problem import problem as problems
 from asktell.problem.criteria import parse_limit
 from asktell.problem.differences import differences
 from asktell.problem.problem import Problem
+from asktell.sheets.data import read_column
 from asktell.storage.study import Study
 
 _TABLES = ("optimizer", *problems.PARTS, "simulator", "slurm")
@@ -144,6 +145,9 @@ def read_config(path: Path) -> Config:
         if "budget" in settings:
             checks.whole("budget", settings["budget"], 1)
         simulator = _lower_word(lower_keys(tables.get("simulator")), "protocol")
+        for name, source in tables.get("data", {}).items():
+            with located(f"[data] {name}:"):
+                tables["data"][name] = _data(source, path.parent)
         described = {part: tables[part] for part in problems.PARTS if part in tables}
         problem = problems.from_description(_with_outputs(described, simulator or {}))
     problem = _with_stored_results(problem, database_of(path))
@@ -151,14 +155,30 @@ def read_config(path: Path) -> Config:
     return Config(path, problem, algorithm, settings, simulator, slurm)
 
 
+def _data(source: Any, base: Path) -> Any:
+    """The values of an entry of [data], which may name a column of a file."""
+    if not isinstance(source, dict):
+        return source
+    check_keys(source := lower_keys(source), ("file", "column", "sheet", "decimal", "encoding"))
+    options = {key: value for key, value in source.items() if key not in ("file", "column")}
+    if "column" not in source or not all(
+        isinstance(v, str) for v in (source.get("file"), *options.values())
+    ):
+        raise InputError('give a list, or a table such as { file = "test.csv", column = "Force" }.')
+    column = source["column"]
+    column = column if isinstance(column, str) else checks.whole("column", column, 1)
+    return read_column(base / source["file"], column, **options)
+
+
 def _with_outputs(tables: dict[str, Any], simulator: dict[str, Any]) -> dict[str, Any]:
-    """Outputs are results that formulas and units may name, without being listed again."""
+    """Declare the outputs that formulas, constraints or units name as results."""
     outputs, listed = simulator.get("outputs"), tables.get("results", [])
     if not isinstance(outputs, dict) or not isinstance(listed, list):
         return tables
     named = ("variables", "objectives", "constraints", "formulas")
     taken = {name for part in named for name in tables.get(part, {})}
-    texts = " ".join(map(str, [*tables.get("formulas", {}).values(), *tables.get("units", {})]))
+    keys = [*tables.get("constraints", {}), *tables.get("units", {})]
+    texts = " ".join(map(str, [*tables.get("formulas", {}).values(), *keys]))
     used = [name for name in outputs if re.search(rf"(?<!\w){re.escape(name)}(?!\w)", texts)]
     told = [n for n in outputs if n in tables.get("constraints", {}) and not n.isidentifier()]
     return tables | {"results": [*listed, *told, *(name for name in used if name not in taken)]}

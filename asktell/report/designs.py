@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from asktell import checks
 from asktell.ledger import fronts
 from asktell.ledger.filters import meeting
-from asktell.ledger.tables import Table, columns_of, titled
+from asktell.ledger.tables import Table, columns_of, show, titled
 from asktell.report.figures import thin
 
 _MOST_VALUES = 4_000_000
@@ -44,7 +44,13 @@ def pack_designs(table: Table, history: Table, limits: Sequence[str]) -> dict[st
     for name, title in zip(columns, titled(columns, problem), strict=True):
         values, labels = _numbers(columns[name])
         role = "result" if labels is None or len(labels) <= 40 else "text"
-        role = "variable" if name in problem.variables else "objective" if name in signs else role
+        role = (
+            "variable"
+            if name in table.schema.space.column
+            else "objective"
+            if name in signs
+            else role
+        )
         role = name if name in ("id", "status", "reason", "folder") else role
         packed.append(
             {"name": name, "title": title, "role": role, "sign": signs.get(name)}
@@ -66,6 +72,7 @@ def _numbers(values: list[Any]) -> tuple[NDArray[np.float64], list[str] | None]:
     ):
         numbers = np.array(values, dtype=float)
         return np.where(np.isfinite(numbers), numbers, np.nan), None
+    values = [show(value) if isinstance(value, list) else value for value in values]
     labels = sorted({str(value) for value in values if value is not None})
     places = {label: place for place, label in enumerate(labels)}
     return np.array([math.nan if v is None else places[str(v)] for v in values]), labels

@@ -129,7 +129,7 @@ def plot_failures(source: Table | HasHistory) -> Any:
     """Where the failures of `source` lie in each variable's range, the most telling first."""
     history = table_of(source)
     failed, good = (history[history.rows.status == status] for status in (FAILED, OK))
-    space, problem = history.schema.space, history.problem
+    space = history.schema.space
     if not len(failed) or not space.n_free:
         return _remark(_figure(120), "Nothing has failed" if not len(failed) else "No variable")
     usual = space.to_unit(good.X).mean(axis=0) if len(good) else 0.5
@@ -148,7 +148,7 @@ def plot_failures(source: Table | HasHistory) -> Any:
         hover = [text for text in _hover(shown) for _ in columns]
         figure.add_trace(_points(points, _counted(kind, shown, table), marker, hover))
     names = [space.names[space.free[column]] for column in columns]
-    labels = [f"{_text(name)} ({_extent(problem.variables[name])})" for name in names]
+    labels = [f"{_text(name)} ({_extent(space.variables[name])})" for name in names]
     figure.update_yaxes(tickvals=list(range(len(columns))), ticktext=labels, autorange="reversed")
     return figure.update_xaxes(title="place in the variable's range", tickformat=".0%")
 

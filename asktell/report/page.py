@@ -23,7 +23,7 @@ from asktell.ledger.filters import Limits, each_limit
 from asktell.ledger.log import log_columns
 from asktell.ledger.tables import Table, columns_of, show, titled
 from asktell.operators.distances import FAR
-from asktell.problem.variables import Choice, Real, Variable
+from asktell.problem.variables import Choice, Real, Variable, flatten
 from asktell.report.designs import embedded_rows, pack_designs
 from asktell.report.figures import plot_failures, plot_progress
 from asktell.storage.study import Run, Study
@@ -79,7 +79,7 @@ def write_page(
     chosen = picking.pick(history, weights=weights, limits=limits).id if facts["front"] else 0
     table = embedded_rows(history, [chosen, baseline])
     importance, explained = _importance(history)
-    variables = by_importance(problem.variables, importance.values())
+    variables = by_importance(history.schema.space.names, importance.values())
     data = pack_designs(table, history, each_limit(limits)) | {
         "source": source,
         "weights": None if weights is None else picking.read_weights(weights, problem).tolist(),
@@ -141,7 +141,7 @@ def _importance(history: Table) -> tuple[dict[str, dict[str, float]], str]:
     except InputError as lack:
         return {}, f"<p>Nothing yet: {escape(str(lack))}</p>"
     importance = model.importance()
-    names = by_importance(history.problem.variables, importance.values())[:_SHOWN_VARIABLES]
+    names = by_importance(history.schema.space.names, importance.values())[:_SHOWN_VARIABLES]
     rows = [
         [
             result,
@@ -168,7 +168,9 @@ def _nearest(history: Table) -> str:
 
 def _settings(run: Run) -> Iterator[tuple[str, Any]]:
     problem = run.problem
-    yield from ((f"variable {name}", _range(one)) for name, one in problem.variables.items())
+    yield from (
+        (f"variable {name}", _range(one)) for name, one in flatten(problem.variables).items()
+    )
     for part in ("objectives", "constraints", "formulas"):
         yield from ((f"{part[:-1]} {name}", text) for name, text in getattr(problem, part).items())
     yield "algorithm", run.note or run.name

@@ -15,7 +15,8 @@ from asktell.errors import AskTellError, InputError, SimulationError, brief, sug
 from asktell.formats.files import read_bytes
 from asktell.formats.numbers import parse_number
 from asktell.formats.text import JSON, decode
-from asktell.problem.formulas import Faults, Formula
+from asktell.problem.evaluation import Faults
+from asktell.problem.formulas import Formula
 from asktell.problem.syntax import names_in
 from asktell.simulation.columns import TableRow, table_rows
 from asktell.simulation.inputs import inside_name

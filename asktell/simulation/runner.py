@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 from asktell.errors import SimulationError, StorageError
 from asktell.failures import Cause, Failure
-from asktell.ledger.setups import Setup, formula_parts
+from asktell.ledger.setups import Setup, definitions, formula_parts
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
@@ -222,8 +222,11 @@ class Runner:
         return [] if self.keep is None else attempt.spare_files(self.keep, needed)
 
     def _used(self) -> dict[str, str]:
-        """The formulas that go into the simulator's input."""
-        return {name: self.problem.formulas[name] for name in self.inputs.scope.used}
+        """The formulas and data that go into the simulator's input."""
+        used = self.inputs.scope.used
+        return (
+            {n: text for n, text in definitions(self.problem).items() if n in used} if used else {}
+        )
 
     def _adopt_trial(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> bool:
         trials = self.earlier_attempts(TRIAL)[-1:] if ticket.id else []

@@ -12,12 +12,14 @@ import numpy as np
 from asktell.errors import InputError, SimulationError, brief
 from asktell.formats.text import wide_encoding
 from asktell.ledger.setups import without_spacing
-from asktell.problem.formulas import Faults, Formula, Formulas, Values, to_python
-from asktell.problem.problem import Problem
-from asktell.problem.variables import Choice, Variable, axis_of, value_type
+from asktell.problem.evaluation import Faults, Values
+from asktell.problem.formulas import Formula, to_python
+from asktell.problem.problem import Problem, formulas_of
+from asktell.problem.space import flat_params
+from asktell.problem.variables import Choice, Variable, axis_of, flatten, value_type
 
 _PLACEHOLDER = re.compile(r"\{\{(?!\{)([^{}\r\n]{0,1000})(\}{0,2})")
-_WITH_FORMAT = re.compile(r"""(.*):([^:`'"]*)""")
+_WITH_FORMAT = re.compile(r"""(.*):([^:`'"\]]*)""")
 _WIDE_FORMAT = re.compile(r"\d{4}")
 _FEWEST_VALUES = 100
 """A format that gives a continuous variable fewer values makes different designs the same."""
@@ -27,15 +29,16 @@ class Scope:
     """The names that placeholders may use: what is known before a simulation."""
 
     def __init__(self, problem: Problem) -> None:
-        self.variables = problem.variables
+        self.variables = flatten(problem.variables)
         stated = [*problem.variables, *problem.objectives, *problem.constraints, *problem.results]
-        self.formulas = Formulas(problem.formulas, ["id", "worker", *stated])
-        self.own = {"id", "worker"} - {*stated, *problem.formulas}
+        self.formulas = formulas_of(problem, ["id", "worker"])
+        self.own = {"id", "worker"} - {*stated, *problem.formulas, *problem.data}
+        self._defined = {*problem.formulas, *problem.data}
         self.used: set[str] = set()
-        """The problem's formulas that placeholders have needed."""
+        """The problem's formulas and data that placeholders have needed."""
         self.formats: dict[str, set[str]] = {}
         """For each variable in a placeholder, the formats that round it; "" for any other use."""
-        given = {name: value_type(kind) for name, kind in problem.variables.items()}
+        given = {name: value_type(kind) for name, kind in self.variables.items()}
         self.types = self.formulas.types(
             dict.fromkeys(stated, float) | given | dict.fromkeys(self.own, int)
         )
@@ -47,13 +50,14 @@ class Scope:
         }
 
     def parse(self, text: str) -> Formula:
-        formula = Formula(text, self.formulas.known)
+        formula = Formula(text, self.formulas.known, arrays=self.formulas.arrays)
         for name in sorted(self.formulas.inputs(formula.names) - {*self.variables, *self.own}):
             raise InputError(f"{name} is not known before the simulation.")
-        self.used.update(self.formulas.needed(formula.names))
+        self.used.update(self.formulas.written(formula) & self._defined)
         return formula
 
     def value(self, formula: Formula, params: Mapping[str, Any]) -> Any:
+        params = flat_params(params, self.formulas.arrays.variables)
         if formula.tree.kind == "name" and formula.tree.value in params:
             return params[formula.tree.value]
         faults: Faults = {}
@@ -63,7 +67,7 @@ class Scope:
         }
         self.formulas.fill(self.formulas.needed(formula.names), values, 1, faults)
         [value] = to_python(formula.evaluate(values, 1, faults), formula.type_of(self.types))
-        if value is None:
+        if value is None or (isinstance(value, list) and None in value):
             raise ValueError(faults.get(0, "it has no value"))
         return value
 
@@ -126,7 +130,9 @@ class Template:
         texts = {}
         for inside, (formula, spec) in self._placeholders.items():
             try:
-                texts[inside] = format(self._scope.value(formula, params), spec)
+                value = self._scope.value(formula, params)
+                values = value if isinstance(value, list) else [value]
+                texts[inside] = " ".join(format(one, spec) for one in values)
             except ValueError as error:
                 raise SimulationError(f"{{{{ {inside} }}}} in {self._source}: {error}") from None
         return "".join([*(before + texts[inside] for before, inside in self._pieces), self._tail])
@@ -141,7 +147,8 @@ def _checked(text: str, spec: str, scope: Scope) -> Formula:
     except InputError as error:
         cause = str(error).replace("the name ", "the placeholder ", 1)
         raise InputError(cause if cause != str(error) else f"{{{{ {text} }}}}: {cause}") from None
-    variable, kind = scope.variables.get(text), formula.type_of(scope.types)
+    first = scope.formulas.arrays.variables.get(text, [text])[0]
+    variable, kind = scope.variables.get(first), formula.type_of(scope.types)
     samples = _samples(variable) if variable and spec else [] if kind is object else [kind(1)]
     try:
         if _WIDE_FORMAT.search(spec) or spec.endswith("c"):
@@ -151,7 +158,7 @@ def _checked(text: str, spec: str, scope: Scope) -> Formula:
         raise InputError(f"the format {brief(spec)} does not suit {text}: {error}.") from None
     is_discrete = variable and axis_of(variable).levels
     rounds = len(written) < (len(samples) if is_discrete else min(len(samples), _FEWEST_VALUES))
-    if rounds and spec not in scope.formats.get(text, ()):
+    if rounds and spec not in scope.formats.get(first, ()):
         logging.getLogger("asktell").warning(
             "The format %r rounds %s, so different designs may give the simulator the same input, "
             "and formulas use a value that it never saw. Write more digits, or give the variable a "

@@ -41,6 +41,11 @@ def _from_1(content: dict[str, Any]) -> None:
 
 def _from_2(content: dict[str, Any]) -> None:
     content |= {"details": [], "setups": []}
+    if isinstance(described := content.get("problem"), dict):
+        with contextlib.suppress(InputError):
+            # Format 2 took an expression of results, such as "z - y", for the name of a result.
+            if names := list(Schema(from_description(described)).criteria.overridable):
+                described["results"] = [*described.get("results", ()), *names]
 
 
 def _with_warping(plain: Any) -> Any:

@@ -3,6 +3,7 @@
 import json
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from typing import Any
 
@@ -12,6 +13,7 @@ from asktell._arrays import Ints
 from asktell.engine.snapshot import check_rows
 from asktell.errors import FormatError, InputError
 from asktell.ledger import details
+from asktell.ledger.curves import Curves
 from asktell.ledger.log import Change, from_entry, to_entry
 from asktell.ledger.rows import ORIGINS, STATUSES, MemoryLedger, Rows
 from asktell.ledger.setups import Setup
@@ -27,9 +29,16 @@ _CHANGE = "time, kind, id, summary, before, after"
 class SqlLedger:
     """A `Ledger`, to be used inside a transaction of its database."""
 
-    def __init__(self, database: Database, schema: Schema, *, has_details: bool = True) -> None:
+    def __init__(
+        self,
+        database: Database,
+        schema: Schema,
+        transaction: Callable[[], AbstractContextManager[object]] = nullcontext,
+        *,
+        has_details: bool = True,
+    ) -> None:
         """Formats 1 and 2 have no table of details, until `rewrite` adds it."""
-        self._database, self._has_details = database, has_details
+        self._database, self._transaction, self._has_details = database, transaction, has_details
         self.translate: Callable[[Rows], None] | None = None
         """Brings the rows that are read up to date, until the table is rewritten."""
         self._parsed: dict[str | None, details.Details] = {None: details.NO_DETAILS}
@@ -80,6 +89,7 @@ class SqlLedger:
         self._run("CREATE INDEX IF NOT EXISTS changes_by_id ON changes (id)")
         self._run("CREATE TABLE details (id INTEGER PRIMARY KEY, data TEXT NOT NULL)")
         self._run("CREATE TABLE IF NOT EXISTS setups (digest TEXT PRIMARY KEY, data TEXT NOT NULL)")
+        self._run("CREATE TABLE IF NOT EXISTS curves (digest TEXT PRIMARY KEY, data BLOB NOT NULL)")
         self.append(rows, *self._schema.keys(rows.X))
 
     def log(self, changes: Sequence[Change]) -> None:
@@ -131,6 +141,9 @@ class SqlLedger:
             "INSERT OR REPLACE INTO details VALUES (?, ?)",
             zip(rows.ids.tolist(), texts, strict=True),
         )
+        for curves in set(filter(None, details.curves_of(rows.details) or ())):
+            if not self._run("SELECT 1 FROM curves WHERE digest = ?", [curves.digest]).fetchall():
+                self._run("INSERT INTO curves VALUES (?, ?)", [curves.digest, curves.to_bytes()])
         setups = details.setups_of(rows.details).items()
         run(
             "INSERT OR IGNORE INTO setups VALUES (?, ?)",
@@ -215,11 +228,31 @@ class SqlLedger:
             self.translate(rows)
         return rows
 
+    def _curves(self, digest: str) -> Curves:
+        """The curves with this digest, which are read when they are first used. None is deleted."""
+
+        def read() -> bytes:
+            with self._transaction():
+                found = self._run("SELECT data FROM curves WHERE digest = ?", [digest]).fetchone()
+            if (
+                not found
+                or not isinstance(found[0], bytes)
+                or Curves.from_bytes(found[0]).digest != digest
+            ):
+                raise FormatError(
+                    "the study was edited or is damaged: a curve is not as it was stored."
+                )
+            return found[0]
+
+        return Curves(digest, read)
+
     def _details(self, texts: list[str | None]) -> list[details.Details]:
         if unknown := set(texts) - self._parsed.keys():
             stored = self._run("SELECT digest, data FROM setups")
             setups = {digest: Setup.from_plain(json.loads(data)) for digest, data in stored}
-            self._parsed |= {text: details.from_json(text, setups) for text in unknown}
+            self._parsed |= {
+                text: details.from_json(text, setups, self._curves) for text in unknown
+            }
         return [self._parsed[text] for text in texts]
 
 

@@ -145,7 +145,9 @@ class StoredEngine(Engine):
         fresh = engine_of(optimizer)
         self.algorithm, self.schema = optimizer, fresh.schema
         self.counters, self.queue, self.state = fresh.counters, fresh.queue, fresh.state
-        self.ledger = SqlLedger(self.database, self.schema, has_details=self._version >= 3)
+        self.ledger = SqlLedger(
+            self.database, self.schema, self.transaction, has_details=self._version >= 3
+        )
         self._stored["setup"], version, home = self.schema, self._version, setup.get("home")
 
         def translate(rows: Rows) -> None:
