@@ -1,148 +1,365 @@
-"""Finding a table of numbers in a solver's file, among titles, headers and rules of dashes."""
+"""Reading the rows of a table in a solver's file. docs/outputs.md states the grammar."""
 
 import itertools
-import re
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from asktell.errors import SimulationError, brief
-from asktell.formats.numbers import parse_number
-from asktell.formats.tables import NameIndex, is_rule, split_line, split_unit
-from asktell.simulation.scanning import Source, Unreadable, lines
+from asktell.errors import SimulationError
+from asktell.formats.tables import is_rule
+from asktell.simulation import table_breaks as breaks
+from asktell.simulation.line_kinds import (
+    Kind,
+    Line,
+    Shape,
+    cut_short,
+    is_numeric,
+    is_sentence,
+    split_cells,
+    starts_table,
+)
+from asktell.simulation.scanning import Lines
+from asktell.simulation.table_breaks import Break, Sequel
+from asktell.simulation.table_headers import (
+    HEADER_DISTANCE,
+    Header,
+    column_index,
+    could_be_header,
+    find_header,
+)
+from asktell.simulation.takes import CERTAIN, Status, Trace
 
-_RUN_TOGETHER = re.compile(r"(?<=\d)(?=-\d*\.\d)")
-"""Fortran leaves no space before a minus sign that fills its field."""
-_MEANT_AS_NUMBER = re.compile(r"[-+]?\.?\d|\*{2,}|[-+]?(?:nan|inf(?:inity)?)\b", re.IGNORECASE)
-_DECIMAL_COMMA = re.compile(r"\d,\d+\s+[-+]?\d")
-_TITLE_LINES = 6
-"""How far above its first row a table's header may stand."""
+OVER = (
+    "the result depends on whether all of its tables and files count, or only the last. Add "
+    'over = "all" or over = "last" to the output, and run `asktell reread`.'
+)
+CUT_SHORT = "the file ends in a number that is shorter than those before it, and may be cut off."
+_SEE_CHECK = "`asktell check` shows the lines, and a `regex` can select the right ones."
+_ODD_ROW = f"the result depends on a line whose label is unlike the other rows'. {_SEE_CHECK}"
+_TOTAL_ROW = f"the last row, which was read, is a total or another statistic. {_SEE_CHECK}"
+_LATER_ROWS = (
+    f"the result depends on whether rows below some text belong to the table. {_SEE_CHECK}"
+)
+_WHICH_TABLE = f"more than one group of lines below `after` could be the table. {_SEE_CHECK}"
+_TEXT_LINES = 1_000
+"""The lines of text that are remembered above a row, and searched below a table with a title."""
+
+
+class ShiftedColumns(SimulationError):
+    """A row is wider than the first, so the first row's cells may be in the wrong columns."""
+
+
+class Query(NamedTuple):
+    columns: Sequence[str | int]
+    """Titles, or numbers from 1."""
+    take: str
+    over: str | None
+    labelled: bool
+    """Whether the first line is the one that `after` matched."""
+    lenient: bool = False
+    """Whether a row under the header may start a table even if most of its cells are text."""
 
 
 class TableRow(NamedTuple):
     line: int
-    cells: list[str]  # only those that were asked for
+    cells: list[str]
+    """The wanted cells, or none if the line is broken."""
+    status: Status
+    table: int
+    replaces: bool
 
 
-def table_rows(source: Source, wanted: Collection[str | int], start: int) -> Iterator[TableRow]:
-    """The `wanted` cells, by name or by number from 1, of each row of a table.
+class TableParser:
+    """A state machine over the lines of a file, or of the part of it that follows one label."""
 
-    With `start`, the table is the first after that line. Without, it is the only one that fits.
-    """
-    named = [name for name in wanted if isinstance(name, str)]
-    texts: deque[str] = deque(maxlen=_TITLE_LINES)
-    header: list[str] | None = None
-    places: list[int] = []
-    width, gap, inside = 0, False, False
-    numbered = itertools.islice(enumerate(lines(source), 1), max(start - 1, 0), None)
-    for number, line in numbered:
-        cells = _cells(line)
-        if number == start or not _is_row(line, cells, width if inside else 0, places):
-            if not line.strip():
-                gap = True
-            elif not (is_rule(line, "-=_+|#~ \t", [""]) or is_rule(line, "*", "*")):
-                texts.append(line)
-            continue
-        where = f"{source.name}, line {number}"
-        if _DECIMAL_COMMA.search(line):
-            raise SimulationError(f"{where} has commas that may be decimal marks")
-        if not inside or texts or gap:
-            found = _header(texts, named, len(cells), where) if named else None
-            if places and not (found and found == header):
-                goes_on = inside and len(cells) == width and not _is_heading(texts, width, gap)
-                if start and (gap or not goes_on):
-                    return
-                if not goes_on and not named:
-                    raise SimulationError(f"{source.name} has several tables. Say which by `after`")
-                inside = goes_on
-            elif found or not named:
-                header, width, inside = found, len(cells), True
-                places = [_place(name, header or [], width, where) for name in wanted]
-            texts.clear()
-            gap = False
-        if inside and len(cells) != width:
-            raise SimulationError(f"{where} has {len(cells)} cells, but its table has {width}")
-        if inside:
-            yield TableRow(number, [cells[place] for place in places])
-    if not places:
-        what = f"with the column {brief(named[0])}" if named else "of numbers"
-        raise Unreadable(f"{source.name} has no table {what}, or it has no row")
+    def __init__(self, file: str, query: Query, trace: Trace, tables_before: int = 0) -> None:
+        self._file, self._query, self._trace = file, query, trace
+        self._names = [column for column in query.columns if isinstance(column, str)]
+        self.tables = tables_before
+        """The number of the current table, counting on from `tables_before`."""
+        self.label = ""
+        self._found = self._done = self._replaces = False
+        self._shape: Shape | None = None
+        """That of the current table, or None outside a wanted table."""
+        self._header: Header | None = None
+        self._titles: set[str] = set()
+        self._status = CERTAIN
+        self._label_line = self._unterminated = 0
+        self._announced: tuple[Line, int] | None = None
+        """The head of the current block, and the rows of it that are still to come."""
+        # These describe the lines since the last row.
+        self._text: deque[Line] = deque(maxlen=_TEXT_LINES)
+        self._blank = False
+        self._word_rows: list[Line] = []
 
+    def rows(self, lines: Lines, start: int = 1, stop: int | None = None) -> Iterator[TableRow]:
+        split = (Line(n, text, split_cells(text)) for n, text in lines.between(start, stop))
+        if self._query.labelled:
+            for label in itertools.islice(split, 1):
+                self._text.append(label)
+                self.label, self._label_line = label.text, label.number
+        for line, count in breaks.with_row_counts(split):
+            self._unterminated = lines.unterminated
+            yield from self._line(line) if count is None else self._block(line, count)
+            if self._done:
+                break
+        yield from self._end_table()
 
-def _cells(line: str) -> list[str]:
-    if "(" in line or "|" in line or '"' in line:
-        line = re.sub(r'[()|"]', " ", line)
-    if ";" in line or "," in line:
-        cells = [cell.strip() for cell in line.split(";" if ";" in line else ",")]
-        return cells if cells[-1] else cells[:-1]
-    return (_RUN_TOGETHER.sub(" ", line) if "-" in line else line).split()
+    def _line(self, line: Line) -> Iterator[TableRow]:
+        shape = self._shape
+        if not any(line.cells):
+            self._blank |= not line.text.strip()
+            return
+        kind, fitted = shape.classify(line) if shape else (Kind.TEXT, line)
+        if kind is Kind.ROW and not (self._text or self._blank or self._word_rows):
+            yield self._row(fitted, self._status)
+        elif kind is Kind.ROW:
+            yield from self._after_break(line, fitted)
+        elif is_rule(line.text, "-=_+|#~: \t", [""]) or is_rule(line.text, "*", "*"):
+            pass
+        elif kind is Kind.MESSAGE:
+            self._trace.leave_out("a message in or below the table", self._file, line.number)
+        elif shape and kind is Kind.BROKEN and self._is_in_table(line, shape):
+            yield self._broken(fitted, shape)
+        elif kind not in (Kind.TEXT, Kind.BROKEN) and not self._text:
+            yield from self._labelled_row(kind, fitted)
+        elif self._starts_table(line):
+            yield from self._after_break(line, None)
+        else:
+            if shape and not self._blank:
+                self._trace.leave_out("text in or below the table", self._file, line.number)
+            self._text.append(line)
+            is_far = len(self._text) == _TEXT_LINES and self._blank and not self._names
+            self._done = is_far and self._found and self._query.labelled
 
+    def _is_in_table(self, line: Line, shape: Shape) -> bool:
+        """Whether a line that starts like a row is one, and not the start of something else."""
+        if not self._text and not self._blank:
+            return True
+        if line.has_no_value_cell and len(line.cells) == shape.width:
+            return not self._text or shape.advances(line) or not self._blank
+        if line.number == self._unterminated or not self._text:
+            return shape.advances(line) and len(line.cells) <= shape.width
+        return not self._blank and shape.keeps_step(line)
 
-def _is_row(line: str, cells: list[str], width: int, places: list[int]) -> bool:
-    """Most of its cells are numbers. Within a table it is enough that the wanted ones are."""
-    if not cells or line.lstrip().startswith(("#", "%", "!", "//")):
-        return False
-    if len(cells) == width and all(_MEANT_AS_NUMBER.match(cells[place]) for place in places):
-        return True
-    numbers = [_is_number(cell) for cell in cells if cell]
-    if "=" in line or line.strip("* \t") == "" or cells[0].endswith(":"):
-        return False
-    return 2 * sum(numbers) + (
-        (len(cells) == 2 and re.search("[,;]", line) is not None) or any(numbers[:1])
-    ) > len(numbers)
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_MEANT_AS_NUMBER.match(cell)) and (
-        parse_number(cell.replace(",", ".")) is not None or not re.search(r"^[\w.]+$", cell)
-    )
-
-
-def _is_heading(texts: Collection[str], width: int, gap: bool) -> bool:
-    """Whether lines between rows begin another table, and are not a mere message."""
-    return bool(texts) and (
-        gap or any(len(split(text)) == width for text in texts for split in _SPLITS)
-    )
-
-
-def _header(texts: deque[str], named: list[str], width: int, where: str) -> list[str] | None:
-    """The nearest line above that has all the names, and a title for each cell."""
-    misfit = None
-    for text in reversed(texts):
-        for split in _SPLITS:
-            titles = [title.strip("\"' ") for title in split(text.strip().lstrip("#%!/"))]
-            if all(_matches(name, titles) for name in named):
-                if len(titles) == width:
-                    return titles
-                misfit = misfit or len(titles)
-    if misfit:
-        raise SimulationError(
-            f"{where} has {width} cells under {misfit} titles. Give the column by its number"
+    def _starts_table(self, line: Line) -> bool:
+        if self._shape and (is_sentence(line) or not (self._text or self._blank)):
+            return False
+        if starts_table(line):
+            return True
+        if not self._query.lenient or self._shape or line.is_comment or "=" in line.text:
+            return False
+        above = list(itertools.islice(reversed(self._text), 2))[::-1]
+        return any(map(is_numeric, line.cells)) and bool(
+            find_header(above, self._names, len(line.cells), None)
         )
-    return None
+
+    def _labelled_row(self, kind: Kind, line: Line) -> Iterator[TableRow]:
+        if kind is Kind.WORD_LABEL:  # a row if more rows follow, but perhaps a footer otherwise
+            self._word_rows.append(line)
+        elif kind is Kind.SUMMARY_OR_ROW or self._query.take == "last":
+            warning = _TOTAL_ROW if kind is Kind.SUMMARY else _ODD_ROW
+            yield self._row(line, self._doubted(warning))
+        else:
+            self._trace.leave_out("a total or another statistic", self._file, line.number)
+
+    def _after_break(self, line: Line, fitted: Line | None) -> Iterator[TableRow]:
+        """Handle a row that follows text or blank lines. `fitted` has the current table's width."""
+        where, text = f"{self._file}, line {line.number}", list(self._text)
+        header, width = None, len((fitted or line).cells)
+        if self._names:
+            # Rows that were taken for text must not push the header out of reach.
+            above = list(itertools.dropwhile(lambda t: _is_weak_row(t, width), reversed(text)))
+            header = find_header(text, self._names, width, None) or find_header(
+                above[::-1], self._names, width, None if fitted else where
+            )
+        sequel = self._sequel(fitted or line, text, header, fits=fitted is not None)
+        if sequel in (Sequel.SAME, Sequel.PROBABLY_SAME):
+            held, self._word_rows = self._word_rows, []
+            yield from (self._row(one, self._doubted(_ODD_ROW)) for one in held)
+            if sequel is Sequel.PROBABLY_SAME and not self._query.over:
+                self._status = self._doubted(_LATER_ROWS)
+        else:
+            yield from self._end_table()
+        if sequel is Sequel.OTHER:
+            self._other_table(line)
+        else:
+            if sequel not in (Sequel.SAME, Sequel.PROBABLY_SAME):
+                self._open(sequel, fitted or line, text, header, where)
+            yield from self._rows_above(text)
+            yield self._row(fitted or line, self._status)
+        self._text.clear()
+        self._blank = False
+
+    def _sequel(
+        self, line: Line, text: list[Line], header: Header | None, *, fits: bool
+    ) -> Sequel | None:
+        """How a row relates to the table before it. None if it starts the first wanted table."""
+        query, shape = self._query, self._shape
+        if not self._found:
+            return None if header or not self._names else Sequel.OTHER
+        same_header = bool(header and self._header and header.titles == self._header.titles)
+        if header and not same_header:
+            return Sequel.OTHER if query.labelled else Sequel.OPTIONAL
+        if not shape or not (fits or len(line.cells) == shape.width):
+            return Sequel.REPEAT if same_header and not query.labelled else Sequel.OTHER
+        new_text = [
+            one
+            for one in text
+            if breaks.wording(one.text) not in self._titles
+            and not (header and one is header.line)
+            and not breaks.is_page_heading(one)
+        ]
+        between = Break(
+            self._blank,
+            bool(text),
+            new_text,
+            same_header,
+            any(could_be_header(one, shape.width) for one in text[-HEADER_DISTANCE:]),
+            shape.advances(line),
+            shape.keeps_step(line),
+            shape.restarts(line),
+        )
+        if query.labelled:
+            return breaks.sequel_under_label(between)
+        return breaks.sequel_in_file(between, by_name=bool(self._names), has_over=bool(query.over))
+
+    def _open(
+        self, sequel: Sequel | None, line: Line, text: list[Line], header: Header | None, where: str
+    ) -> None:
+        query, width = self._query, len(line.cells)
+        if header or not self._shape:
+            places = [column_index(column, header, width, where) for column in query.columns]
+        else:
+            places = list(self._shape.places)
+        self._shape = Shape(line, places)
+        if sequel is None:
+            self._found, self._header = True, header
+            titles = (one for one in text[-HEADER_DISTANCE:] if one.number != self._label_line)
+            self._titles = {breaks.wording(one.text) for one in titles}
+            if query.labelled and not self._names and _has_other_table(text[1:], places, line):
+                self._trace.warn(_WHICH_TABLE)
+        is_optional = sequel is Sequel.OPTIONAL and query.over != "all"
+        if sequel is Sequel.PROBABLY_OTHER or (is_optional and (query.labelled or not query.over)):
+            warning = OVER if is_optional else _LATER_ROWS
+            self._status, self._replaces = Status(False, "" if query.over else warning), False
+            self._trace.leave_out("the start of a further table", self._file, line.number)
+            return
+        self._status, self.tables = CERTAIN, self.tables + 1
+        self._replaces = query.over == "last" or bool(self._announced and not query.over)
+        if sequel is Sequel.REPEAT:
+            self._trace.other_over = "last"
+
+    def _other_table(self, line: Line) -> None:
+        if self._found and not self._names and not self._query.labelled:
+            raise SimulationError(
+                f"{self._file} has several tables, and the second starts at line {line.number}. "
+                "Say which by `after`"
+            )
+        if (shape := self._shape) and self._query.labelled:
+            self._done = True
+            is_remark = len(shape.recent) == 1 and not is_numeric(shape.recent[0].cells[0])
+            if is_remark and not self._names and is_numeric(line.cells[0]):
+                self._trace.warn(_WHICH_TABLE)
+        self._shape = None
+
+    def _rows_above(self, text: list[Line]) -> Iterator[TableRow]:
+        """The rows directly above the current one, which have too few numbers to start a table."""
+        assert self._shape
+        shape, found = self._shape, []
+        for line in reversed(text):
+            kind, fitted = shape.classify(line)
+            is_broken = kind is Kind.BROKEN and line.has_no_value_cell
+            is_row = kind in (Kind.ROW, Kind.WORD_LABEL, Kind.SUMMARY_OR_ROW)
+            is_header = self._header and line.cells == self._header.line.cells
+            if line.number == self._label_line or is_header or not (is_row or is_broken):
+                break
+            found.append((kind, fitted))
+        if len(found) == _TEXT_LINES:
+            raise SimulationError(
+                f"{self._file}, line {text[0].number} is in a table with no start"
+            )
+        above = text[: len(text) - len(found)]
+        has_header = bool(found and above) and could_be_header(above[-1], shape.width)
+        for kind, line in reversed(found):
+            if kind is Kind.BROKEN:
+                yield self._broken(line, shape)
+            elif kind is Kind.ROW or not self._status.counts:
+                yield self._row(line, self._status)
+            else:
+                yield self._row(line, Status(has_header, _ODD_ROW))
+
+    def _block(self, head: Line, count: int) -> Iterator[TableRow]:
+        """Start a block whose head announces `count` rows."""
+        yield from self._end_table()
+        self._announced = head, count
+        if self._found:
+            self.tables += 1
+            self._trace.other_over = "all"
+
+    def _end_table(self) -> Iterator[TableRow]:
+        held, self._word_rows = self._word_rows, []
+        for line in held:
+            yield self._row(line, self._failing(line, "may be a row of the table or a footer"))
+        if self._announced and self._announced[1] and self._found:
+            head = self._announced[0]
+            status = self._failing(head, "announces another number of rows than follow it")
+            yield TableRow(head.number, [], status, self.tables, self._replaces)
+            self._announced = head, 0
+
+    def _row(self, line: Line, status: Status) -> TableRow:
+        assert self._shape
+        shape, cells = self._shape, line.cells
+        wanted = [cells[place] for place in shape.places]
+        if "," in line.text and (fault := shape.comma_fault(line)):
+            status, wanted = self._failing(line, fault), []
+        elif not shape.recent and not self._names and shape.has_merged_cells(line):
+            raise ShiftedColumns(f"{self._file}, line {line.number} has cells that run together")
+        elif line.number == self._unterminated and line.text.endswith(cells[-1]):
+            earlier = [row.cells[-1] for row in shape.recent]
+            is_cut = shape.width - 1 in shape.places and cut_short(cells[-1], earlier)
+            if is_cut:
+                status, wanted = self._failing(line, "ends in the middle of a number"), []
+            elif is_cut is None and status is CERTAIN:
+                status = Status(True, CUT_SHORT)
+        if self._announced:
+            self._announced = self._announced[0], self._announced[1] - 1
+        shape.recent.append(line)
+        return TableRow(line.number, wanted, status, self.tables, self._replaces)
+
+    def _broken(self, line: Line, shape: Shape) -> TableRow:
+        if len(line.cells) == shape.width:  # a wanted cell is no number, which the caller reports
+            return self._row(line, self._status)
+        why = (
+            shape.comma_fault(line)
+            or f"has {len(line.cells)} cells, but its table has {shape.width}"
+        )
+        is_wider = len(line.cells) > shape.width and all(map(is_numeric, line.cells))
+        if is_wider and self._status.counts and not self._names:
+            raise ShiftedColumns(f"{self._file}, line {line.number} {why}")
+        return TableRow(line.number, [], self._failing(line, why), self.tables, self._replaces)
+
+    def _failing(self, line: Line, why: str) -> Status:
+        if not self._status.counts:
+            return self._status
+        return Status(False, failure=f"{self._file}, line {line.number} {why}")
+
+    def _doubted(self, warning: str) -> Status:
+        return Status(True, warning) if self._status.counts else self._status
 
 
-_SPLITS: tuple[Callable[[str], list[str]], ...] = (
-    lambda text: re.split(r"\s*[,;|\t]\s*", text.strip(" ,;|\t#")),
-    lambda text: split_line(re.sub("[|#]", " ", text), " "),
-    lambda text: re.split(r"\s{2,}", text.strip(" \t#")),
-    lambda text: re.findall(r"[^\s()#]+", text),
-)
+def _is_weak_row(line: Line, width: int) -> bool:
+    return len(line.cells) == width and any(map(is_numeric, line.cells))
 
 
-def _matches(name: str, titles: list[str]) -> list[int]:
-    """Exactly, or else but for a unit, or else but for case too."""
-    stems = titles if name in titles else [split_unit(title)[0] for title in titles]
-    found = NameIndex(stems).matches(name)
-    return [place for place, stem in enumerate(stems) if stem in found]
+def _has_other_table(text: list[Line], places: Sequence[int], first_row: Line) -> bool:
+    """Whether the text above a table has two rows such as "web 5.0", and then a blank line."""
 
+    def is_row(line: Line) -> bool:
+        plain = not line.is_comment and "=" not in line.text and ":" not in line.text
+        return plain and len(line.cells) > max(places) and is_numeric(line.cells[places[0]])
 
-def _place(name: str | int, header: list[str], width: int, where: str) -> int:
-    if isinstance(name, int):
-        if name > width:
-            raise Unreadable(f"{where} has {width} cells, so there is no column {name}")
-        return name - 1
-    first, *others = _matches(name, header)
-    if others:
-        raise SimulationError(f"{where} has two columns {brief(name)}. Give one by its number")
-    return first
+    return any(
+        is_row(a) and is_row(b) and a.number + 1 == b.number < c.number - 1
+        for a, b, c in zip(text, text[1:], [*text[2:], first_row], strict=False)
+    )

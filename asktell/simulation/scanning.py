@@ -3,6 +3,7 @@
 import codecs
 import glob
 import re
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -11,17 +12,21 @@ from asktell.errors import AskTellError, SimulationError
 from asktell.formats.text import decode, wide_encoding
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
-_BLOCK, _OVERLAP = 2**22, 2**18
-"""Bytes that are read at once, and the characters that a match or a line may span."""
+_BLOCK = 2**22
+"""The bytes that are read at once, and the characters of a line that are kept."""
+_OVERLAP = 2**18
+"""The characters that a match may span."""
+_LAST_MATCHES = 4
+"""The matches at the end of each block that a search with `last_only` yields."""
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?(?:e[-+]?\d+)?)")
 
 
 class Unreadable(SimulationError):
-    """A file or a value is not there. That is no verdict on a row that has the value already."""
+    """A file or value is missing. On rereading, a row that already has the value keeps it."""
 
 
 class Source(NamedTuple):
-    """A file in an attempt's folder, or a stretch of its bytes."""
+    """A file in an attempt's folder, or a range of its bytes."""
 
     folder: Path
     name: str
@@ -58,14 +63,14 @@ def _numeric_order(name: str) -> list[str | float]:
 
 
 def blocks(source: Source) -> Iterator[str]:
-    """The text, piece by piece, with plain line ends."""
+    """The text in blocks, with every kind of line end replaced by a newline."""
     try:
         with open(source.folder / source.name, "rb") as stream:
             left = (stream.seek(0, 2) if source.end is None else source.end) - source.start
             stream.seek(source.start)
             data = stream.read(max(min(left, _BLOCK), 0))
             if left <= _BLOCK:
-                yield decode(data, source.name)[0].replace("\r\n", "\n")
+                yield _with_newlines(decode(data, source.name)[0])
                 return
             page = wide_encoding(data) or decode(data.rpartition(b"\n")[0], source.name)[1]
             encoding = page if page and " " not in page else "utf-8"
@@ -73,49 +78,93 @@ def blocks(source: Source) -> Iterator[str]:
             while data:
                 text = held + decoder.decode(data).replace("\ufeff", "")
                 text, held = (text[:-1], "\r") if text.endswith("\r") else (text, "")
-                yield text.replace("\r\n", "\n")
+                yield _with_newlines(text)
                 left -= len(data)
                 data = stream.read(min(left, _BLOCK))
+            yield _with_newlines(held)
     except OSError as error:
         raise Unreadable(f"{source.name} cannot be read: {error.strerror}") from None
     except AskTellError as error:
         raise Unreadable(str(error)) from None
 
 
-def lines(source: Source) -> Iterator[str]:
-    """The start of a line that is too long to be a row of a table is lost."""
-    rest = ""
-    for block in blocks(source):
-        *whole, rest = (rest[-_OVERLAP:] + block).split("\n")
-        yield from whole
-    if rest:
-        yield rest
+def _with_newlines(text: str) -> str:
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+class Lines:
+    """A file's lines, read forwards only. Blocks that are skipped are not split into lines."""
+
+    def __init__(self, source: Source) -> None:
+        self.unterminated = 0
+        """The number of the last line, once it is reached, if it has no line end."""
+        self._blocks = self._whole_lines(source)
+        self._text, self._first, self._count = "", 1, 0
+        self._lines: list[str] = []
+
+    def between(self, start: int = 1, stop: int | None = None) -> Iterator[tuple[int, str]]:
+        """The number and text of each line from `start` up to, but not including, `stop`."""
+        while True:
+            end = self._first + self._count
+            if start < end:
+                self._lines = self._lines or self._text.split("\n")
+                for number in range(max(start, self._first), min(end, stop or end)):
+                    yield number, self._lines[number - self._first]
+            if (stop and stop <= end) or (text := next(self._blocks, None)) is None:
+                return
+            self._text, self._first, self._count = text, end, text.count("\n") + 1
+            self._lines = []
+
+    def _whole_lines(self, source: Source) -> Iterator[str]:
+        rest = ""
+        for block in blocks(source):
+            if len(rest) > _BLOCK:  # the dots keep a shortened line from passing for a whole row
+                rest = rest[:_BLOCK] + " ... "
+            text, newline, rest = (rest + block).rpartition("\n")
+            if newline:
+                yield text
+        if rest:
+            self.unterminated = self._first + self._count
+            yield rest
 
 
 def search(source: Source, regex: re.Pattern[str], *, last_only: bool = False) -> Iterator[Found]:
-    """Each match. With `last_only`, most of the earlier ones are left out."""
+    """Each match. With `last_only`, all but the last few of each block are left out."""
     text, position, lines_before = "", 0, 0
     pieces = blocks(source)
     following = next(pieces, None)
     while following is not None:
         text, following = text + following, next(pieces, None)
         limit = len(text) + 1 if following is None else max(len(text) - _OVERLAP, position)
-        last = None
+        last: deque[re.Match[str]] = deque(maxlen=_LAST_MATCHES)
         for match in regex.finditer(text, position):
             if match.start() >= limit:
                 break
-            last = match
+            last.append(match)
             if not last_only:
                 yield Found(match, lines_before)
-        if last and last_only:
-            yield Found(last, lines_before)
-        position = max(limit, last.end() if last else 0)
-        cut = max(position - 400, 0)  # what comes before a match says where it starts
+        if last_only:
+            yield from (Found(match, lines_before) for match in last)
+        position = max(limit, last[-1].end() if last else 0)
+        cut = max(position - 400, 0)  # context for look-behinds and for `Found.line`
         text, position, lines_before = (
             text[cut:],
             position - cut,
             lines_before + text.count("\n", 0, cut),
         )
+
+
+def numbered_matches(source: Source, regex: re.Pattern[str]) -> Iterator[tuple[int, re.Match[str]]]:
+    """Each match with the number of the line on which it starts, in linear time."""
+    text, position, line = None, 0, 0
+    for match, lines_before in search(source, regex):
+        if match.string is not text:
+            text, position, line = match.string, 0, lines_before + 1
+        line += match.string.count("\n", position, match.start())
+        position = match.start()
+        yield line, match
 
 
 def tail(source: Source, size: int) -> str:

@@ -187,4 +187,4 @@ def test_reading_in_blocks_finds_what_reading_at_once_does(tmp_path, monkeypatch
     source, regex = Source(tmp_path, "log"), re.compile(r"r = (\d+)$", re.MULTILINE)
     found = [(one.line_number, one.match[1]) for one in search(source, regex)]
     assert found == [(number, line.split()[-1]) for number, line in enumerate(lines, 1)]
-    assert list(scanning.lines(source)) == lines
+    assert list(scanning.Lines(source).between()) == list(enumerate(lines, 1))

@@ -1,0 +1,129 @@
+"""Deciding whether rows that follow blank lines or text belong to the table above them."""
+
+import re
+from collections.abc import Iterable, Iterator
+from enum import Enum, auto
+from typing import NamedTuple
+
+from asktell.simulation.line_kinds import Line, starts_table
+
+_PAGE = re.compile(r"\f|\bpage\b|\bcontinued\b", re.IGNORECASE)
+_ROW_COUNT_TITLE = re.compile(r"#.*Number-of-(?:rows|chunks|bins|time-windows)")
+
+
+class Sequel(Enum):
+    """The relation of the rows after a break to the table before it."""
+
+    SAME = auto()
+    """They continue it."""
+    PROBABLY_SAME = auto()
+    """They count, with a warning if that matters."""
+    BLOCK = auto()
+    """They count, as a further block of a grid. Only `over = "last"` separates them."""
+    REPEAT = auto()
+    """They are another table of its kind, which counts by default."""
+    OPTIONAL = auto()
+    """They may be another table of its kind, which counts only with `over`."""
+    PROBABLY_OTHER = auto()
+    """They do not count, with a warning if that matters."""
+    OTHER = auto()
+    """They are an unrelated table."""
+
+
+class Break(NamedTuple):
+    """What stands between two rows of the same width, and how their first cells compare."""
+
+    blank: bool
+    has_text: bool
+    """Whether there is text other than messages."""
+    new_text: list[Line]
+    """The text that is neither the header, a page heading, nor a repeat of the first titles."""
+    same_header: bool
+    """Whether the header with the wanted names is repeated."""
+    header_like: bool
+    """Whether a line of the text has one word for each column."""
+    advances: bool
+    keeps_step: bool
+    restarts: bool
+
+
+def sequel_under_label(between: Break) -> Sequel:
+    """With `after`, which selects one table by its title."""
+    if not between.new_text:
+        ends = between.blank or between.header_like
+        if between.same_header or between.advances or not ends:
+            return Sequel.SAME
+        return Sequel.OPTIONAL
+    if between.same_header:
+        if between.restarts:
+            return Sequel.OTHER
+        is_title = between.blank and len(between.new_text) == 1
+        is_title |= all(len(line.cells) < 3 for line in between.new_text)
+        return Sequel.PROBABLY_OTHER if is_title else Sequel.PROBABLY_SAME
+    if between.blank or between.header_like:
+        goes_on = between.keeps_step if between.blank else between.advances
+        return Sequel.PROBABLY_OTHER if goes_on else Sequel.OTHER
+    return Sequel.PROBABLY_OTHER if between.restarts else Sequel.PROBABLY_SAME
+
+
+def sequel_in_file(between: Break, *, by_name: bool, has_over: bool) -> Sequel:
+    """Without `after`, where a column's name selects the tables, or there may be only one."""
+    if between.advances and not between.new_text:
+        return Sequel.SAME
+    if between.same_header:
+        return Sequel.REPEAT
+    if not between.has_text:
+        return Sequel.BLOCK if between.blank else Sequel.SAME
+    if not between.blank and not between.header_like:
+        return Sequel.REPEAT if between.restarts else Sequel.SAME
+    if not by_name:
+        return Sequel.REPEAT if has_over and not between.new_text else Sequel.OTHER
+    if between.header_like and between.new_text:
+        goes_on = between.keeps_step or (between.advances and not between.blank)
+        return Sequel.PROBABLY_OTHER if goes_on else Sequel.OTHER
+    return Sequel.OPTIONAL
+
+
+def wording(text: str) -> str:
+    """A title without its numbers, which is the same for all tables of a series."""
+    return " ".join(re.sub(r"[-+]?[\d.]*\d(?:[eEdD][-+]?\d+)?", "0", text).split())
+
+
+def is_page_heading(line: Line) -> bool:
+    return bool(_PAGE.search(line.text))
+
+
+def with_row_counts(lines: Iterable[Line]) -> Iterator[tuple[Line, int | None]]:
+    """Each line, and the number of rows that it announces if it is the head of a block.
+
+    LAMMPS writes the time step and a row count above each block of rows, which are numbered
+    from 1. That layout is recognized at the first line of numbers, or not at all.
+    """
+    lines, announced = iter(lines), False
+    for head in lines:
+        if starts_table(head):
+            break
+        announced |= bool(_ROW_COUNT_TITLE.match(head.text))
+        yield head, None
+    else:
+        return
+    following = next(lines, None)
+    width = len(head.cells)
+    is_head = (
+        width > 1
+        and head.cells[1].isascii()
+        and head.cells[1].isdigit()
+        and following
+        and (announced or (width == 2 < len(following.cells) and following.cells[0] == "1"))
+    )
+    remaining = 0
+    for some in ([head, following] if following else [head], lines):
+        for line in some:
+            if not is_head or not line.cells or line.is_comment:
+                yield line, None
+            elif len(line.cells) == width and line.cells[1].isdecimal() and remaining <= 0:
+                remaining = int(line.cells[1][:18])
+                yield line, remaining
+            else:
+                remaining -= 1
+                yield line, None
