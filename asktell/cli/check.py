@@ -33,13 +33,14 @@ def check(
         lines.append("Design: " + ", ".join(f"{n} = {show(v)}" for n, v in trial.params.items()))
     widths = [max((len(row[i]) for row in trial.values()), default=0) for i in (0, 1)]
     lines += [f"  {n:{widths[0]}}  {v:{widths[1]}}  {place}" for n, v, place in trial.values()]
-    print_text("\n".join(lines))
+    lines += [f"\n{excerpt}" for excerpt in trial.excerpts()]
+    print_text("\n".join([*lines, ""]))
     if trial.failure:
         raise SimulationError(
             f"the simulation failed: {trial.failure}\n{trial.attempt.last_words()}".strip()
         )
-    if trial.warning:
-        say(trial.warning)
+    for warning in trial.warnings:
+        say(warning)
     if folder is None and trial.record:
         workers = options.get("workers", 1)
         seconds, needed, free = trial.costs(budget, workers)

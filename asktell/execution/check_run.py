@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from asktell.errors import InputError
+from asktell.execution.excerpts import excerpt
 from asktell.execution.slurm.backend import run_as_job
 from asktell.execution.slurm.commands import Settings
 from asktell.execution.slurm.job import Job
@@ -24,7 +25,7 @@ from asktell.simulation.tickets import Ticket
 
 
 class Trial:
-    """One simulation, made now or by an earlier check, or a finished one in any `folder`."""
+    """The simulation that `check` shows: a new one, that of an earlier check, or any `folder`."""
 
     def __init__(self, runner: Runner, folder: Path | None = None, slurm: Any = None) -> None:
         self._slurm = None if slurm is None or folder else Settings.of(slurm)
@@ -40,14 +41,15 @@ class Trial:
             self.attempt = Attempt(folder.resolve())
             self.params = self.attempt.load(PARAMS)
         self.record = self.attempt.record()
-        self.reading = runner.reader.read(self.attempt, self.record)
+        self.reading = runner.reader.read(self.attempt, self.record, detailed=True)
         failure = runner.reader.failure(self.attempt, self.record, self.reading)
         self.failure = failure and failure.reason
         if folder is None and self.record is None:
             self.failure = "it was ended before it had finished"
-        self.warning = (
-            None if runner.reader.checks or failure else convergence_warning(self.attempt.folder)
-        )
+        self.warnings = list(self.reading.warnings)
+        is_unchecked = not runner.reader.checks and not failure
+        if is_unchecked and (warning := convergence_warning(self.attempt.folder)):
+            self.warnings.append(warning)
         self._formulas = {} if self.failure else self._evaluate_formulas()
 
     def values(self) -> list[tuple[str, str, str]]:
@@ -61,8 +63,13 @@ class Trial:
             for name, value, place in rows
         ]
 
+    def excerpts(self) -> list[str]:
+        """For each output, a paragraph with the lines that were used and those left out."""
+        traces, folder = self.reading.traces.items(), self.attempt.folder
+        return [text for name, one in traces if (text := "\n".join(excerpt(name, one, folder)))]
+
     def costs(self, simulations: int, workers: int) -> tuple[float, int, int]:
-        """The seconds and the bytes that so many would take, and the bytes that are free."""
+        """The seconds and bytes that this many simulations would take, and the free bytes."""
         seconds = (self.record or {}).get("seconds", 0.0) * math.ceil(simulations / workers)
         size, kept = self.attempt.size(), self._runner.kept_size(self.attempt)
         needed = kept * simulations + (size - kept) * min(workers, simulations)
@@ -73,12 +80,12 @@ class Trial:
         if (found := runner.trial()) and found[1] == params:
             record = found[0].record()
             failure = runner.reader.read(found[0], record).failure
-            # Mending an output needs no new simulation, but a solver that failed may work now.
+            # Fixing an output needs no new simulation, but a solver that failed may work now.
             if not failure or failure.cause is Cause.INVALID_VALUE:
                 self.reused = True
                 return found[0]
         if self._slurm:
-            for attempt in runner.earlier_attempts(TRIAL)[-1:]:  # that of a check that was killed
+            for attempt in runner.earlier_attempts(TRIAL)[-1:]:  # left by a check that was killed
                 is_same = attempt.job().get("identity") == runner.identity(params)
                 if is_same and Job(attempt).is_active and not attempt.was_asked_to_stop:
                     run_as_job(attempt, self._slurm)

@@ -15,13 +15,13 @@ from asktell.errors import AskTellError, InputError, SimulationError, brief, sug
 from asktell.formats.files import read_bytes
 from asktell.formats.numbers import parse_number
 from asktell.formats.text import JSON, decode
-from asktell.simulation.columns import OVER
 from asktell.simulation.inputs import inside_name
-from asktell.simulation.labels import Label
-from asktell.simulation.regex_values import RegexValues
+from asktell.simulation.parsing import warnings
+from asktell.simulation.parsing.labels import Label
+from asktell.simulation.parsing.regex_values import RegexValues
+from asktell.simulation.parsing.table_values import TableValues
+from asktell.simulation.parsing.takes import TAKES, Item, Reduction, Trace, reduce_items
 from asktell.simulation.scanning import STDERR, STDOUT, Source, Unreadable
-from asktell.simulation.table_values import TableValues
-from asktell.simulation.takes import TAKES, Item, Reduction, Trace, reduce_items
 
 GRAMMAR = 2
 """The version of the rules in docs/outputs.md. Raising it makes `run` check the stored rows."""
@@ -87,7 +87,7 @@ class Output:
         if not self._over and self.take != "last":
             others = dict.fromkeys([trace.other_over, "all" if len(sources) > 1 else ""])
             if any(over and self._differs(name, sources, over, found) for over in others):
-                trace.warn(OVER)
+                trace.warn(warnings.OVER)
         if self.take in ("mean", "sum", "all"):
             files = item.file if found.files == 1 else self.file
             what = "a list" if self.take == "all" else f"the {self.take}"

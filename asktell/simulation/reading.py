@@ -1,8 +1,9 @@
-"""What a finished attempt's folder says: its results, or why it failed."""
+"""Reading the results of a finished attempt from its folder, or the reason why it failed."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,9 @@ from asktell.problem.problem import Problem
 from asktell.simulation import dakota
 from asktell.simulation.attempt import Attempt, Record
 from asktell.simulation.diagnosis import judge, last_error_line, streams
-from asktell.simulation.outputs import Output, json_number, read_json, read_text
+from asktell.simulation.outputs import GRAMMAR, Output, json_number, read_json, read_text
+from asktell.simulation.parsing.regex_values import NoMatch
+from asktell.simulation.parsing.takes import Trace
 from asktell.simulation.scanning import Source, Unreadable, matching_files
 from asktell.simulation.steps import Step
 
@@ -23,18 +26,24 @@ RESULTS = "results.json"
 
 @dataclass
 class Reading:
+    """Everything that was read from one attempt's folder."""
+
     results: dict[str, Any] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
     """Where each result came from."""
     unread: dict[str, str] = field(default_factory=dict)
-    """For each result that is not there, why."""
+    """The reason for each result that could not be read."""
     failure: Failure | None = None
     """Why the simulation failed, even if all results can be read."""
     warnings: list[str] = field(default_factory=list)
     """Doubts about the results, which are stored with the row."""
+    traces: dict[str, Trace] = field(default_factory=dict)
+    """The lines that each output used and left out."""
 
 
 class Reader:
+    """Applies a simulator's outputs and checks to the folders of finished attempts."""
+
     def __init__(
         self, problem: Problem, outputs: Any, overall: dict[str, Any], *, is_dakota: bool
     ) -> None:
@@ -55,33 +64,39 @@ class Reader:
 
     @property
     def digest(self) -> str:
+        """Text that changes whenever the same folder could be read differently."""
         stated = {name: output.stated for name, output in self.outputs.items()}
-        return ascii([self.results_file, stated, self._overall, [s.plain for s in self.steps]])
+        parts = [self.results_file, stated, self._overall, [s.plain for s in self.steps]]
+        return ascii([*parts, GRAMMAR] if self.outputs else parts)
 
     @property
     def patterns(self) -> list[str]:
-        """Of all files that outputs and checks read."""
+        """The name patterns of all files that outputs and checks read."""
         return [*self.files, *(file for check in self.checks for file in check["files"])]
 
     def files_read(self, folder: Path) -> set[str]:
         return {name for pattern in self.patterns for name in matching_files(folder, pattern)}
 
-    def read(self, attempt: Attempt, record: Record | None) -> Reading:
-        """Without a `record`, the folder is any finished simulation, which may lack our logs."""
+    def read(self, attempt: Attempt, record: Record | None, *, detailed: bool = False) -> Reading:
+        """Read a folder. Without a `record`, it may be one that asktell did not make.
+
+        With `detailed`, the traces also list the matches that were not used.
+        """
         reading = Reading()
         try:
             reading.failure = self._step_failure(attempt, record)
-            self._read_outputs(attempt, reading)
+            self._read_outputs(attempt, reading, detailed)
             self._read_results_file(attempt.folder, reading)
             for name in self._problem.told:
-                if not math.isfinite(reading.results.get(name, 0)):
-                    raise SimulationError(f"{name} is {reading.results[name]}")
+                value = reading.results.get(name, 0)  # a list was checked when it was read
+                if not isinstance(value, list) and not math.isfinite(value):
+                    raise SimulationError(f"{name} is {value}")
         except SimulationError as error:
             reading.failure = reading.failure or Failure(str(error), Cause.INVALID_VALUE)
         return reading
 
     def failure(self, attempt: Attempt, record: Record | None, reading: Reading) -> Failure | None:
-        """Why this is no result, if it is none."""
+        """The reason why the simulation failed, including a missing result, or None."""
         missing = [name for name in self._problem.told if name in reading.unread]
         if reading.failure or not missing:
             return reading.failure
@@ -120,26 +135,24 @@ class Reader:
                 return Failure(prefix + failure.reason, failure.cause)
         return overall
 
-    def _read_outputs(self, attempt: Attempt, reading: Reading) -> None:
+    def _read_outputs(self, attempt: Attempt, reading: Reading, detailed: bool) -> None:
         folder, stale = attempt.folder, attempt.job().get("stale", {})
         for name, output in self.outputs.items():
             files = matching_files(folder, output.file)
             files = [file for file in files if stale.get(file) != stamp(folder / file)]
+            trace = reading.traces[name] = Trace(detailed)
             try:
                 if not files:
                     raise Unreadable(f"{output.file} was not written")
                 reading.results[name], reading.places[name] = output.read(
-                    name, Source(folder, files[-1])
+                    name, *(Source(folder, file) for file in files), trace=trace
                 )
+                reading.warnings += [f"Output {name}: {warning}" for warning in trace.warnings]
             except SimulationError as error:
                 if name in self._problem.told and not isinstance(error, Unreadable):
                     reading.failure = reading.failure or Failure(str(error), Cause.INVALID_VALUE)
-                cause = (
-                    f"the regex of {name} matches nothing in {files[-1]}"
-                    if str(error).endswith("no match")
-                    else None
-                )
-                reading.unread[name] = cause or f"{error}, so there is no {name}"
+                consequence = "" if isinstance(error, NoMatch) else f", so there is no {name}"
+                reading.unread[name] = f"{error}{consequence}"
 
     def _read_results_file(self, folder: Path, reading: Reading) -> None:
         file = self.results_file
@@ -172,7 +185,7 @@ class Reader:
 
 
 def stamp(path: Path) -> list[int]:
-    """What shows that a file that was copied in has not been written since."""
+    """A file's size and time, which show whether the solver has written to a copied file."""
     status = path.stat()
     return [status.st_size, status.st_mtime_ns]
 
@@ -184,8 +197,9 @@ def _outputs(outputs: Any, problem: Problem) -> dict[str, Output]:
     found = {}
     for name, table in outputs.items():
         with checks.located(f"output {name}:"):
-            hint = suggest(name, [other for other in problem.told if other not in outputs])
-            if name not in known and hint.endswith("?"):
-                raise InputError(f"it is not an objective or constraint. {hint}")
+            unread = [other for other in problem.told if other not in outputs]
+            is_typo = get_close_matches(str(name)[:200].casefold(), [n.casefold() for n in unread])
+            if name not in known and is_typo:
+                raise InputError(f"it is not an objective or constraint. {suggest(name, unread)}")
             found[name] = Output(table)
     return found

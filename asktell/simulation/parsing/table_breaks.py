@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from enum import Enum, auto
 from typing import NamedTuple
 
-from asktell.simulation.line_kinds import Line, starts_table
+from asktell.simulation.parsing.line_kinds import Line, is_numeric, starts_table
 
 _PAGE = re.compile(r"\f|\bpage\b|\bcontinued\b", re.IGNORECASE)
+_VERB = re.compile(r"\s(?:is|are|was|were|has|have|will|did)\s.*\w\.?\s*$")
 _ROW_COUNT_TITLE = re.compile(r"#.*Number-of-(?:rows|chunks|bins|time-windows)")
 
 
@@ -91,6 +92,24 @@ def wording(text: str) -> str:
 
 def is_page_heading(line: Line) -> bool:
     return bool(_PAGE.search(line.text))
+
+
+def is_remark(line: Line) -> bool:
+    """Whether a line is a sentence, such as "the step was cut", and so no title."""
+    return bool(_VERB.search(line.text[:200]))
+
+
+def has_named_rows(text: list[Line], column: int, first_row: Line) -> bool:
+    """Whether the text above a table has two rows such as "web 5.0", and then a blank line."""
+
+    def is_row(line: Line) -> bool:
+        plain = not line.is_comment and "=" not in line.text and ":" not in line.text
+        return plain and len(line.cells) > column and is_numeric(line.cells[column])
+
+    return any(
+        is_row(a) and is_row(b) and a.number + 1 == b.number < c.number - 1
+        for a, b, c in zip(text, text[1:], [*text[2:], first_row], strict=False)
+    )
 
 
 def with_row_counts(lines: Iterable[Line]) -> Iterator[tuple[Line, int | None]]:

@@ -1,5 +1,6 @@
 """Splitting a line of a solver's table into cells, and classifying it. See docs/outputs.md."""
 
+import itertools
 import re
 from collections import deque
 from collections.abc import Sequence
@@ -40,6 +41,7 @@ _TITLE = re.compile(
     r"|set|table|zone)\b",
     re.I,
 )
+_BANNER = re.compile(r"\s*\*+ *[^\W\d]{2}")
 _RECENT_ROWS = 4
 """The rows whose number format is compared with that of an unterminated last line."""
 
@@ -93,13 +95,17 @@ def is_numeric(cell: str) -> bool:
     )
 
 
+def _is_word(cell: str) -> bool:
+    return bool(_WORD.fullmatch(cell)) and not _NO_VALUE.fullmatch(cell)
+
+
 def starts_table(line: Line) -> bool:
     """Whether a line is a row by itself: most of its cells are numbers or stand for them."""
     cells, text = line.cells, line.text
     if not cells or "=" in text or cells[0].endswith(":") or line.is_comment:
         return False
     numeric = [is_numeric(cell) for cell in cells if cell]
-    if not any(numeric) or not text.strip("* \t"):
+    if not any(numeric) or not text.strip("* \t") or _BANNER.match(text):
         return False
     if numeric[0] and all(is_numeric(cell) or _NO_VALUE.fullmatch(cell) for cell in cells):
         return True
@@ -132,6 +138,8 @@ class Shape:
         fits = len(cells) == self.width and self._has_wanted_numbers(cells)
         if line.is_comment:
             return Kind.TEXT, line
+        if cells[0].startswith("*") and _BANNER.match(line.text):
+            return Kind.MESSAGE if _MESSAGE.match(line.text) else Kind.TEXT, line
         if _NUMBER_START.match(cells[0]) and not _MESSAGE.match(line.text):
             if len(cells) > 1 and not cells[1][:1].isdigit() and self._is_text(line, fits):
                 return Kind.TEXT, line
@@ -151,6 +159,13 @@ class Shape:
             if has_two or not self._delimiter or _GROUPED_AFTER_WORD.search(line.text):
                 return "has commas that may be part of a number"
         return ""
+
+    def is_wrapped(self) -> bool:
+        """Whether the first three rows look like a counter, a continuation line and a counter."""
+        a, b, c = (row.cells[0] for row in self.recent)
+        if not (a.isdecimal() and c.isdecimal()) or b.isdecimal():
+            return False
+        return float(a) < float(c) and not float(a) < (parse_number(b) or 0) < float(c)
 
     def has_merged_cells(self, line: Line) -> bool:
         return any(map(_MERGED.search, line.cells[: max(self.places)]))
@@ -184,20 +199,22 @@ class Shape:
         first, second = line.cells[:2]
         if fits and (self.width < 2 or not self._numeric[1] or self._is_named):
             return False
-        if not first.strip("*"):  # a banner such as "*** done ***"
-            return not fits and second[:1].isalpha()
         if not is_numeric(first) or first.endswith("%"):
             return not fits and not line.has_no_value_cell
-        return bool(COUNTED_NOUN.match(second)) and not self._delimiter
+        return bool(COUNTED_NOUN.match(second)) and not _delimiter(line.text)
 
     def _kind_of_fitting(self, line: Line) -> Kind:
         """The kind of a line that starts with text and has numbers in the wanted columns."""
         label = " ".join(line.cells[: max(min(self.places), 1)]).strip()
         stem = line.cells[0].rstrip(":.= ")
         new_words = any(
-            numeric and _WORD.fullmatch(cell) and not _NO_VALUE.fullmatch(cell)
+            numeric and _is_word(cell)
             for numeric, cell in zip(self._numeric, line.cells, strict=True)
         )
+        pairs = itertools.pairwise(line.cells)
+        is_prose = any(is_numeric(a) and _is_word(b) for a, b in pairs)  # "Done in 3 s"
+        if (is_prose and all(self._numeric[1:])) or (self._delimiter and not _delimiter(line.text)):
+            return Kind.TEXT
         if _TIMING.match(label) and not _TIMING.match(self._first.cells[0]):
             return Kind.SUMMARY_OR_ROW if self._is_named and self._delimiter else Kind.TEXT
         if self._is_named:

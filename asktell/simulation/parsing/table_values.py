@@ -12,20 +12,17 @@ from asktell.errors import SimulationError, brief
 from asktell.formats.numbers import parse_number
 from asktell.problem.formulas import Faults, Formula
 from asktell.problem.syntax import names_in
-from asktell.simulation.columns import Query, ShiftedColumns, TableParser, TableRow
-from asktell.simulation.labels import PART_OF_LABEL, Label
+from asktell.simulation.parsing import warnings
+from asktell.simulation.parsing.labels import PART_OF_LABEL, Label
+from asktell.simulation.parsing.table_breaks import wording
+from asktell.simulation.parsing.table_parser import Query, ShiftedColumns, TableParser, TableRow
+from asktell.simulation.parsing.takes import Item, Status, Trace
 from asktell.simulation.scanning import Lines, Source, Unreadable, numbered_matches, search
-from asktell.simulation.table_breaks import wording
-from asktell.simulation.takes import Item, Status, Trace
 
 _ROWS_AT_ONCE = 4_096
 """The rows for which a formula is evaluated in one array operation."""
 _ROWS_AFTER_FIRST = 100
 """With `take = "first"`, the further rows that are checked for a different width."""
-_LONGER_TITLE = (
-    "`after` is the whole of one title and part of a later one. The table under the whole title "
-    'was read. Add over = "last" to the output to confirm that, or give the longer title.'
-)
 
 
 class TableValues:
@@ -50,7 +47,7 @@ class TableValues:
         names = [column for column in query.columns if isinstance(column, str)]
         label = self._label
         for regex in (label.whole_title, label.anywhere) if label else (None,):
-            for lenient in (False, True)[: 1 + bool(names)]:
+            for lenient in (False, True):
                 attempt = query._replace(lenient=lenient)
                 if label and regex:
                     rows = self._labelled_rows(source, label, regex, attempt, trace)
@@ -97,7 +94,7 @@ class TableValues:
         if first_row and regex is label.whole_title and not query.over:
             [final] = deque(search(source, label.anywhere, last_only=True), maxlen=1)
             if final.line_number > first_row:
-                trace.warn(_LONGER_TITLE)
+                trace.warn(warnings.LONGER_TITLE)
         if first_row and trace.detailed:
             for number, match in numbered_matches(source, label.anywhere):
                 if not regex.match(match.string, match.start()):

@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from asktell.errors import SimulationError
 from asktell.formats.tables import is_rule
-from asktell.simulation import table_breaks as breaks
-from asktell.simulation.line_kinds import (
+from asktell.simulation.parsing import table_breaks as breaks
+from asktell.simulation.parsing import warnings
+from asktell.simulation.parsing.line_kinds import (
     Kind,
     Line,
     Shape,
@@ -18,29 +19,18 @@ from asktell.simulation.line_kinds import (
     split_cells,
     starts_table,
 )
-from asktell.simulation.scanning import Lines
-from asktell.simulation.table_breaks import Break, Sequel
-from asktell.simulation.table_headers import (
+from asktell.simulation.parsing.table_breaks import Break, Sequel
+from asktell.simulation.parsing.table_headers import (
     HEADER_DISTANCE,
     Header,
     column_index,
     could_be_header,
     find_header,
+    has_two_headers,
 )
-from asktell.simulation.takes import CERTAIN, Status, Trace
+from asktell.simulation.parsing.takes import CERTAIN, Status, Trace
+from asktell.simulation.scanning import Lines
 
-OVER = (
-    "the result depends on whether all of its tables and files count, or only the last. Add "
-    'over = "all" or over = "last" to the output, and run `asktell reread`.'
-)
-CUT_SHORT = "the file ends in a number that is shorter than those before it, and may be cut off."
-_SEE_CHECK = "`asktell check` shows the lines, and a `regex` can select the right ones."
-_ODD_ROW = f"the result depends on a line whose label is unlike the other rows'. {_SEE_CHECK}"
-_TOTAL_ROW = f"the last row, which was read, is a total or another statistic. {_SEE_CHECK}"
-_LATER_ROWS = (
-    f"the result depends on whether rows below some text belong to the table. {_SEE_CHECK}"
-)
-_WHICH_TABLE = f"more than one group of lines below `after` could be the table. {_SEE_CHECK}"
 _TEXT_LINES = 1_000
 """The lines of text that are remembered above a row, and searched below a table with a title."""
 
@@ -78,7 +68,7 @@ class TableParser:
         self.tables = tables_before
         """The number of the current table, counting on from `tables_before`."""
         self.label = ""
-        self._found = self._done = self._replaces = False
+        self._found = self._done = self._replaces = self._may_wrap = False
         self._shape: Shape | None = None
         """That of the current table, or None outside a wanted table."""
         self._header: Header | None = None
@@ -123,8 +113,9 @@ class TableParser:
             yield self._broken(fitted, shape)
         elif kind not in (Kind.TEXT, Kind.BROKEN) and not self._text:
             yield from self._labelled_row(kind, fitted)
-        elif self._starts_table(line):
-            yield from self._after_break(line, None)
+        elif self._starts_table(line, kind):
+            is_damaged_row = shape and kind is Kind.BROKEN and len(fitted.cells) == shape.width
+            yield from self._after_break(line, fitted if is_damaged_row else None)
         else:
             if shape and not self._blank:
                 self._trace.leave_out("text in or below the table", self._file, line.number)
@@ -142,26 +133,36 @@ class TableParser:
             return shape.advances(line) and len(line.cells) <= shape.width
         return not self._blank and shape.keeps_step(line)
 
-    def _starts_table(self, line: Line) -> bool:
-        if self._shape and (is_sentence(line) or not (self._text or self._blank)):
-            return False
+    def _starts_table(self, line: Line, kind: Kind) -> bool:
+        if shape := self._shape:
+            is_footer = kind is Kind.TEXT and len(line.cells) == shape.width and not self._text
+            if is_footer or is_sentence(line) or not (self._text or self._blank):
+                return False
         if starts_table(line):
             return True
-        if not self._query.lenient or self._shape or line.is_comment or "=" in line.text:
+        width = len(line.cells)
+        if not self._query.lenient or shape or not _is_weak_row(line, width):
             return False
         above = list(itertools.islice(reversed(self._text), 2))[::-1]
-        return any(map(is_numeric, line.cells)) and bool(
-            find_header(above, self._names, len(line.cells), None)
+        if self._names:
+            return bool(find_header(above, self._names, width, None))
+        # With no name to look for, it takes a header and two rows.
+        return (
+            len(above) == 2 and _is_weak_row(above[1], width) and could_be_header(above[0], width)
         )
 
     def _labelled_row(self, kind: Kind, line: Line) -> Iterator[TableRow]:
-        if kind is Kind.WORD_LABEL:  # a row if more rows follow, but perhaps a footer otherwise
-            self._word_rows.append(line)
-        elif kind is Kind.SUMMARY_OR_ROW or self._query.take == "last":
-            warning = _TOTAL_ROW if kind is Kind.SUMMARY else _ODD_ROW
-            yield self._row(line, self._doubted(warning))
-        else:
+        is_apart = self._blank and self._query.labelled  # a blank line may have ended the table
+        if kind is Kind.SUMMARY and (is_apart or self._query.take != "last"):
             self._trace.leave_out("a total or another statistic", self._file, line.number)
+        elif is_apart:
+            self._trace.leave_out("text in or below the table", self._file, line.number)
+            yield self._row(line, Status(False, warnings.ODD_ROW))
+        elif kind is Kind.WORD_LABEL:  # a row if more rows follow, but perhaps a footer otherwise
+            self._word_rows.append(line)
+        else:
+            warning = warnings.TOTAL_ROW if kind is Kind.SUMMARY else warnings.ODD_ROW
+            yield self._row(line, self._doubted(warning))
 
     def _after_break(self, line: Line, fitted: Line | None) -> Iterator[TableRow]:
         """Handle a row that follows text or blank lines. `fitted` has the current table's width."""
@@ -176,9 +177,9 @@ class TableParser:
         sequel = self._sequel(fitted or line, text, header, fits=fitted is not None)
         if sequel in (Sequel.SAME, Sequel.PROBABLY_SAME):
             held, self._word_rows = self._word_rows, []
-            yield from (self._row(one, self._doubted(_ODD_ROW)) for one in held)
+            yield from (self._row(one, self._doubted(warnings.ODD_ROW)) for one in held)
             if sequel is Sequel.PROBABLY_SAME and not self._query.over:
-                self._status = self._doubted(_LATER_ROWS)
+                self._status = self._doubted(warnings.LATER_ROWS)
         else:
             yield from self._end_table()
         if sequel is Sequel.OTHER:
@@ -201,8 +202,10 @@ class TableParser:
         same_header = bool(header and self._header and header.titles == self._header.titles)
         if header and not same_header:
             return Sequel.OTHER if query.labelled else Sequel.OPTIONAL
-        if not shape or not (fits or len(line.cells) == shape.width):
+        if not shape or not fits:
             return Sequel.REPEAT if same_header and not query.labelled else Sequel.OTHER
+        if not self._blank and shape.advances(line):
+            text = [one for one in text if not breaks.is_remark(one)]
         new_text = [
             one
             for one in text
@@ -228,20 +231,27 @@ class TableParser:
         self, sequel: Sequel | None, line: Line, text: list[Line], header: Header | None, where: str
     ) -> None:
         query, width = self._query, len(line.cells)
-        if header or not self._shape:
+        if header or not self._shape or not self._names:
             places = [column_index(column, header, width, where) for column in query.columns]
         else:
             places = list(self._shape.places)
         self._shape = Shape(line, places)
         if sequel is None:
             self._found, self._header = True, header
+            self._may_wrap = has_two_headers(text, width)
+            if not self._names and is_sentence(line) and text and len(text[-1].cells) < width:
+                self._trace.warn(warnings.SPLIT_LABEL)
             titles = (one for one in text[-HEADER_DISTANCE:] if one.number != self._label_line)
             self._titles = {breaks.wording(one.text) for one in titles}
-            if query.labelled and not self._names and _has_other_table(text[1:], places, line):
-                self._trace.warn(_WHICH_TABLE)
+            if (
+                query.labelled
+                and not self._names
+                and breaks.has_named_rows(text[1:], places[0], line)
+            ):
+                self._trace.warn(warnings.WHICH_TABLE)
         is_optional = sequel is Sequel.OPTIONAL and query.over != "all"
         if sequel is Sequel.PROBABLY_OTHER or (is_optional and (query.labelled or not query.over)):
-            warning = OVER if is_optional else _LATER_ROWS
+            warning = warnings.OVER if is_optional else warnings.LATER_ROWS
             self._status, self._replaces = Status(False, "" if query.over else warning), False
             self._trace.leave_out("the start of a further table", self._file, line.number)
             return
@@ -260,7 +270,7 @@ class TableParser:
             self._done = True
             is_remark = len(shape.recent) == 1 and not is_numeric(shape.recent[0].cells[0])
             if is_remark and not self._names and is_numeric(line.cells[0]):
-                self._trace.warn(_WHICH_TABLE)
+                self._trace.warn(warnings.WHICH_TABLE)
         self._shape = None
 
     def _rows_above(self, text: list[Line]) -> Iterator[TableRow]:
@@ -269,7 +279,8 @@ class TableParser:
         shape, found = self._shape, []
         for line in reversed(text):
             kind, fitted = shape.classify(line)
-            is_broken = kind is Kind.BROKEN and line.has_no_value_cell
+            is_filler = len(line.cells) == shape.width and len(set(line.cells[1:])) == 1
+            is_broken = kind is Kind.BROKEN and (line.has_no_value_cell or is_filler)
             is_row = kind in (Kind.ROW, Kind.WORD_LABEL, Kind.SUMMARY_OR_ROW)
             is_header = self._header and line.cells == self._header.line.cells
             if line.number == self._label_line or is_header or not (is_row or is_broken):
@@ -287,7 +298,7 @@ class TableParser:
             elif kind is Kind.ROW or not self._status.counts:
                 yield self._row(line, self._status)
             else:
-                yield self._row(line, Status(has_header, _ODD_ROW))
+                yield self._row(line, Status(has_header, warnings.ODD_ROW))
 
     def _block(self, head: Line, count: int) -> Iterator[TableRow]:
         """Start a block whose head announces `count` rows."""
@@ -321,10 +332,12 @@ class TableParser:
             if is_cut:
                 status, wanted = self._failing(line, "ends in the middle of a number"), []
             elif is_cut is None and status is CERTAIN:
-                status = Status(True, CUT_SHORT)
+                status = Status(True, warnings.CUT_SHORT)
         if self._announced:
             self._announced = self._announced[0], self._announced[1] - 1
         shape.recent.append(line)
+        if self._may_wrap and len(shape.recent) == 3 and shape.is_wrapped():
+            raise ShiftedColumns(f"{self._file}, line {line.number - 1} may continue the row above")
         return TableRow(line.number, wanted, status, self.tables, self._replaces)
 
     def _broken(self, line: Line, shape: Shape) -> TableRow:
@@ -349,17 +362,6 @@ class TableParser:
 
 
 def _is_weak_row(line: Line, width: int) -> bool:
-    return len(line.cells) == width and any(map(is_numeric, line.cells))
-
-
-def _has_other_table(text: list[Line], places: Sequence[int], first_row: Line) -> bool:
-    """Whether the text above a table has two rows such as "web 5.0", and then a blank line."""
-
-    def is_row(line: Line) -> bool:
-        plain = not line.is_comment and "=" not in line.text and ":" not in line.text
-        return plain and len(line.cells) > max(places) and is_numeric(line.cells[places[0]])
-
-    return any(
-        is_row(a) and is_row(b) and a.number + 1 == b.number < c.number - 1
-        for a, b, c in zip(text, text[1:], [*text[2:], first_row], strict=False)
-    )
+    """Whether a line has a row's width and a number, though it may be mostly text."""
+    is_plain = not line.is_comment and "=" not in line.text and ":" not in line.text
+    return is_plain and len(line.cells) == width and any(map(is_numeric, line.cells))

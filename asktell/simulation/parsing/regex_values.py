@@ -7,10 +7,10 @@ from collections import deque
 from collections.abc import Iterator
 
 from asktell.formats.numbers import parse_number
-from asktell.simulation import labels
-from asktell.simulation.line_kinds import NO_VALUE
+from asktell.simulation.parsing import labels
+from asktell.simulation.parsing.line_kinds import NO_VALUE
+from asktell.simulation.parsing.takes import CERTAIN, Item, Trace
 from asktell.simulation.scanning import Found, Source, Unreadable, numbered_matches, search
-from asktell.simulation.takes import CERTAIN, Item, Trace
 
 _EXPONENT = re.compile(r"[eEdD][+-]?\d|[+-]\d{3}(?![\d.])")
 _REST_OF_WORD = re.compile(r"[A-Za-z0-9#]|\.[\d#]|,\d+[A-Za-z]")

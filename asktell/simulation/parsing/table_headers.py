@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from asktell.errors import SimulationError, brief
 from asktell.formats.tables import NameIndex, split_line, split_unit
-from asktell.simulation.line_kinds import Line
+from asktell.simulation.parsing.line_kinds import Line
 from asktell.simulation.scanning import Unreadable
 
 HEADER_DISTANCE = 6
@@ -41,6 +41,13 @@ def find_header(
 
 def could_be_header(line: Line, width: int) -> bool:
     return any(len(titles) == width for titles in _splittings(line.text))
+
+
+def has_two_headers(above: Sequence[Line], width: int) -> bool:
+    """Whether the last two lines each have one word for each column, and no units in brackets."""
+    return len(above) > 1 and all(
+        len(line.cells) == width and not re.search(r"[(\[]", line.text) for line in above[-2:]
+    )
 
 
 def column_index(column: str | int, header: Header | None, width: int, where: str) -> int:

@@ -134,10 +134,11 @@ def reduce_items(name: str, items: Iterable[Item], take: str, trace: Trace) -> R
     main = Reduction(take)
     # One alternative reading for each warning, and one, under "", for all failures together.
     others: dict[str, Reduction] = {}
-    failure, table = "", 0
+    failure: Item | None = None
+    table = 0
     for item in items:
         if item.replaces and item.table != table:
-            main, others, failure = Reduction(take), {}, ""
+            main, others, failure = Reduction(take), {}, None
         table, status = item.table, item.status
         doubt = "" if status.failure else status.warning or None
         if doubt is not None and doubt not in others:
@@ -146,7 +147,7 @@ def reduce_items(name: str, items: Iterable[Item], take: str, trace: Trace) -> R
             if status.counts != (key == doubt):
                 other.add(item)
         if status.failure and others[""].chosen is item:
-            failure = status.failure
+            failure = item
         if status.counts:
             main.add(item)
             if take == "all" and main.count > CURVE_VALUES:
@@ -154,12 +155,10 @@ def reduce_items(name: str, items: Iterable[Item], take: str, trace: Trace) -> R
                     f"{name} in {item.file} has more than {CURVE_VALUES:,} values, which is the "
                     'limit for take = "all"'
                 )
-    if failure and not main.count:
-        raise SimulationError(failure)
-    for warning, other in others.items():
-        if other.result is not main.result and other.result != main.result:
-            if not warning and failure:
-                raise SimulationError(failure)
-            if warning:
-                trace.warn(warning)
+    changed = [key for key, other in others.items() if other.result != main.result]
+    if failure and "" in changed:
+        trace.file, trace.line = failure.file, failure.line
+        raise SimulationError(failure.status.failure)
+    for warning in filter(None, changed):
+        trace.warn(warning)
     return main

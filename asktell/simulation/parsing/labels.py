@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 
 from asktell.errors import brief
 from asktell.formats.numbers import parse_number
-from asktell.simulation.columns import CUT_SHORT
-from asktell.simulation.line_kinds import COUNTED_NOUN, NO_VALUE, cut_short, is_numeric
+from asktell.simulation.parsing import warnings
+from asktell.simulation.parsing.line_kinds import COUNTED_NOUN, NO_VALUE, cut_short, is_numeric
+from asktell.simulation.parsing.takes import CERTAIN, Item, Status, Trace
 from asktell.simulation.scanning import Found, Source, Unreadable, numbered_matches, search
-from asktell.simulation.takes import CERTAIN, Item, Status, Trace
 
 PART_OF_LABEL = "part of a longer label"
 RECENT_MATCHES = 4
@@ -26,15 +26,6 @@ _MORE_TITLE = r"[ _/-](?!(?i:at|for|in|of|on|from|after|by|step|time|case|contin
 _UNITS = (".", "..", "sec", "deg", ".Pa", ".Hz")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[ ,\u00a0\u2009\u202f]\d{3}(?!\d)")
 _SPACED_EXPONENT = re.compile(r"\S+ +(?:[eE] ?[-+]?\d|[x×*] ?10)")
-_TWO_NUMBERS = (
-    "what follows `after` may be one number with a space or comma in it, or two numbers. Only "
-    "the first part was read. Use a `regex` to say which is meant."
-)
-_NEXT_LINE = (
-    "nothing follows `after` on its line, so the first of several items on the next line was "
-    "read. Use `column` or a `regex` to say which is meant."
-)
-_SEVERAL_LABELS = "`after` matches several different labels. Give the whole of the one you mean."
 
 
 class Label:
@@ -84,7 +75,7 @@ class Label:
         if take == "last":
             yield self._item(name, recent[-1], list(recent)[:-1], source.name)
         if len(labels) > 1:
-            trace.warn(_SEVERAL_LABELS)
+            trace.warn(warnings.SEVERAL_LABELS)
         if trace.detailed:
             self._list_unused(source, regex, take, trace)
 
@@ -124,9 +115,9 @@ class Label:
                 name, cell, [_cell(one.match)[0] for one in earlier], found, file
             )
         elif _THOUSANDS.match(rest) or _SPACED_EXPONENT.match(rest):
-            status = Status(True, _TWO_NUMBERS)
+            status = Status(True, warnings.TWO_NUMBERS)
         elif is_below and any(is_numeric(w) or COUNTED_NOUN.match(w) for w in rest.split()[1:2]):
-            status = Status(True, _NEXT_LINE)
+            status = Status(True, warnings.NEXT_LINE)
         return Item(math.nan if status.failure else value, file, found, status)
 
 
@@ -145,7 +136,7 @@ def at_end_of_file(name: str, cell: str, earlier: list[str], found: Found, file:
         return failing(
             f"{name} in {file}, line {found.line_number}, ends in the middle of a number"
         )
-    return Status(True, CUT_SHORT) if is_cut is None else CERTAIN
+    return Status(True, warnings.CUT_SHORT) if is_cut is None else CERTAIN
 
 
 def list_unused_match(lines: list[int], take: str, file: str, trace: Trace) -> list[int]:
