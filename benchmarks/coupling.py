@@ -34,10 +34,16 @@ def huge_log(folder):
     with open(folder / "log", "wb") as log:
         while log.tell() < 2e9:
             log.write(lines + b"drag = 0.5\n")
-        log.write(b"drag = 0.25\n")
-    before, start = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, time.process_time()
-    assert Output({"file": "log", "after": "drag ="}).read("drag", Source(folder, "log"))[0] == 0.25
-    yield "2 GB log, processor seconds", time.process_time() - start
+        log.write(b"drag = 0.25\n\nloads\n1 7\n2 5\n")
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    for what, keys, expected in (
+        ("", {"after": "drag ="}, 0.25),
+        (" the largest value,", {"after": "drag =", "take": "max"}, 0.5),
+        (" a table,", {"after": "loads", "column": 2, "take": "max", "over": "all"}, 7),
+    ):
+        start = time.process_time()
+        assert Output({"file": "log", **keys}).read("drag", Source(folder, "log"))[0] == expected
+        yield f"2 GB log,{what} processor seconds", time.process_time() - start
     after = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     yield "2 GB log, further MB of memory", (after - before) / 1e3
 

@@ -29,6 +29,7 @@ from asktell.project.config import read_config
 from asktell.sheets.importing import add_file, tell_file
 from asktell.sheets.reading import InputFile
 from asktell.simulation import dakota, diagnosis, outputs
+from asktell.simulation.parsing import takes
 from asktell.simulation.scanning import STDERR, STDOUT, Source
 from asktell.simulation.templates import Scope, Template
 
@@ -225,7 +226,7 @@ def template(rng, work):
 
 def output(rng, work):
     text, *ways = rng.choice(OUTPUTS)
-    table = rng.choice(ways) | {"file": "out", "take": rng.choice(outputs.TAKES)}
+    table = rng.choice(ways) | {"file": "out", "take": rng.choice(takes.TAKES)}
     if rng.random() < 0.2 and isinstance(table[key := rng.choice(list(table))], str):
         table[key] = mutated(table[key], rng).decode("latin-1")
     (work / "out").write_bytes(mutated(text.encode(rng.choice(("utf-8",) * 5 + ("utf-16",))), rng))

@@ -124,3 +124,22 @@ def test_the_cover_agrees_with_beam_theory(examples):
         assert row.results["deflection"] == pytest.approx(bending + shear, rel=0.03)
         assert row.results["stress"] == pytest.approx(load * span**2 / 8 * axis / inertia, rel=0.03)
         assert row.results["mass"] == pytest.approx(8 * (flange + web) * span * density)
+
+
+@needs("nec2c")
+def test_the_antenna_is_judged_by_its_worst_frequency(examples):
+    history, front = run(examples / "nec2c/yagi.toml", 12)
+    assert [row.status for row in history] == ["ok"] * 12 and len(front) >= 1
+    worst_places = set()
+    for row in history:
+        lines = Path(row.folder, "yagi.out").read_text().splitlines()
+        feeds = [lines[n + 3].split() for n, line in enumerate(lines) if "ANTENNA INPUT" in line]
+        gains = [lines[n + 5].split()[4] for n, line in enumerate(lines) if "RADIATION PAT" in line]
+        # The impedance is the voltage over the current, which are other columns than those read.
+        z = np.array([complex(*map(float, f[2:4])) / complex(*map(float, f[4:6])) for f in feeds])
+        reflections = abs((z - 50) / (z + 50))
+        assert len(z) == len(gains) == 5
+        assert row.results["reflection"] == pytest.approx(reflections.max(), rel=1e-3)
+        assert row.results["gain"] == min(map(float, gains))
+        worst_places.add(reflections.argmax())
+    assert worst_places - {4}, "the last frequency alone would have given the same results"

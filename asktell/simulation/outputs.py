@@ -3,7 +3,6 @@
 Messages name no folder, so that `status` can group those of different simulations.
 """
 
-import itertools
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,8 +26,8 @@ GRAMMAR = 2
 """The version of the rules in docs/outputs.md. Raising it makes `run` check the stored rows."""
 _WAYS = ("regex", "column", "formula", "key")
 _OVERS = ("all", "last")
-_COMPARED_VALUES = 200_000
-"""The most values that are read to find out whether `over` matters. Beyond that it is assumed."""
+_COMPARED_BYTES = 2**24
+"""The most that is read again to find out whether `over` matters. Beyond that it is assumed."""
 
 
 class Value(NamedTuple):
@@ -105,12 +104,13 @@ class Output:
 
     def _differs(self, name: str, sources: Sequence[Source], over: str, found: Reduction) -> bool:
         """Whether reading with this value of `over` gives another result, or none."""
-        items = self._items(name, self._used(sources, over), over, Trace())
-        some = itertools.islice(items, _COMPARED_VALUES)
+        used = self._used(sources, over)
         try:
-            other = reduce_items(name, some, self.take, Trace())
-            return other.result != found.result or next(items, None) is not None
-        except SimulationError:
+            if sum((one.folder / one.name).stat().st_size for one in used) > _COMPARED_BYTES:
+                return True
+            items = self._items(name, used, over, Trace())
+            return reduce_items(name, items, self.take, Trace()).result != found.result
+        except (SimulationError, OSError):
             return True
 
 

@@ -1,5 +1,8 @@
 import math
 import re
+import runpy
+from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,6 +10,8 @@ import pytest
 from asktell import InputError, SimulationError
 from asktell.simulation import scanning
 from asktell.simulation.outputs import Output
+from asktell.simulation.parsing import takes, warnings
+from asktell.simulation.parsing.takes import Trace
 from asktell.simulation.scanning import Source, matching_files, search
 
 POLAR = """
@@ -36,10 +41,15 @@ TWO_TABLES = """
 
 
 @pytest.fixture
-def read(tmp_path):
+def trace():
+    return Trace()
+
+
+@pytest.fixture
+def read(tmp_path, trace):
     def read(text, **table):
         (tmp_path / "out").write_bytes(text if isinstance(text, bytes) else text.encode())
-        return Output({"file": "out", **table}).read("y", Source(tmp_path, "out"))
+        return Output({"file": "out", **table}).read("y", Source(tmp_path, "out"), trace=trace)
 
     return read
 
@@ -162,6 +172,7 @@ def test_an_infinite_value_is_not_hidden_by_take(read):
         ({"column": 0}, "column"),
         ({"after": "x", "take": "maximum"}, "Did you mean 'max'"),
         ({"regex": "x"}, "one group"),
+        ({"column": 1, "over": "al"}, "Did you mean 'all'"),
         ({"after": "x", "file": "../x"}, "inside the attempt's folder"),
     ],
 )
@@ -188,3 +199,179 @@ def test_reading_in_blocks_finds_what_reading_at_once_does(tmp_path, monkeypatch
     found = [(one.line_number, one.match[1]) for one in search(source, regex)]
     assert found == [(number, line.split()[-1]) for number, line in enumerate(lines, 1)]
     assert list(scanning.Lines(source).between()) == list(enumerate(lines, 1))
+
+
+def file_of(lines):
+    return lines.replace(" / ", "\n") + "\n"
+
+
+SWEEP = file_of("stresses / 1 900 / 2 400 /  / stresses / 1 200 / 2 100")
+BLOCKS = file_of(
+    "# TimeStep Number-of-rows / # Row r g / 50 2 / 1 0.5 9.5 / 2 1.5 3.5"
+    " / 100 2 / 1 0.5 4.5 / 2 1.5 2.5"
+)
+MAX = {"take": "max"}
+
+
+@pytest.mark.parametrize(
+    ("text", "table"), [(SWEEP, {"after": "stresses", "column": 2}), (BLOCKS, {"column": "g"})]
+)
+def test_over_says_which_tables_count_and_its_absence_warns(read, trace, text, table):
+    of_all, of_last = (900, 200) if text is SWEEP else (9.5, 4.5)
+    assert read(text, **table, take="max", over="all").number == of_all
+    assert (trace.values, trace.tables) == (4, 2)
+    assert read(text, **table, take="max", over="last").number == of_last
+    assert read(text, **table, take="min").number == (100 if text is SWEEP else 2.5)
+    assert not trace.warnings
+    assert read(text, **table, take="max").number == of_last
+    [warning] = trace.warnings
+    assert 'over = "all"' in warning and "reread" in warning
+
+
+@pytest.mark.parametrize("way", [{"column": 2}, {"after": "1"}, {"regex": r"1 (\d+)"}])
+def test_over_says_which_files_count(tmp_path, trace, way):
+    (tmp_path / "a").write_text("1 900\n")
+    (tmp_path / "b").write_text("1 200\n")
+
+    def read(**keys):
+        output = Output({"file": "*", **way, **keys})
+        return output.read("y", Source(tmp_path, "a"), Source(tmp_path, "b"), trace=trace).number
+
+    assert read(take="max", over="all") == 900
+    assert read(take="all", over="all") == [900, 200]
+    assert read(take="min") == read(take="max", over="last") == 200 and not trace.warnings
+    assert read(take="max") == 200 and list(trace.warnings) == [warnings.OVER]
+
+
+@pytest.mark.parametrize(
+    ("lines", "table", "value"),
+    [
+        ("step force / 1 5.0 / 2 6.0 / Elapsed 12.5", {"column": "force"}, 6),
+        ("part mass / 1 5.0 / 2 6.0 / Total 11.0", {"column": "mass", "take": "sum"}, 11),
+        ("part mass / web 5.0 / left rib 6.0 / Total 11.0", {"column": "mass", "take": "sum"}, 11),
+        ("node elem stress / N1 E1 9.0 / 2 2 3.0 / 3 3 4.0", {"column": "stress"} | MAX, 9),
+        ("node elem stress / 1 1 2.0 / N2 E2 9.0", {"column": 3}, 9),
+        ("t a / 1 n/a / 2 7", {"column": "a"}, 7),
+        ("t a b / 1 9 n/a / 2 7 8", {"column": "a"} | MAX, 9),
+        ("t,a / -,- / 1,9 / , / 2,7 / ,", {"column": "a", "take": "sum"}, 16),
+        ("t a / 1 9 / 2 7 / DATA CARD No: 5 EN 0 0 0 0", {"column": 2}, 7),
+        ("t a / 1 9 / 2 7 /  / DATA CARD No: 5 EN 0 0 0 0", {"column": 2}, 7),
+        ("t a b / 1 9 1 / 2 7 1 / 3 warnings issued", {"column": "a"}, 7),
+        ("t a / 1 9 / 2 7 / t a / 3 8", {"column": 2} | MAX, 9),
+        ("\x1b[32mt a\x1b[0m / 1 9", {"column": "a"}, 9),
+        ("S / 1 5 / 2 6 /  / 3 9", {"after": "S", "column": 2} | MAX, 9),
+        ("in / x p / 1 5 /  / out / x p / 1 9", {"after": "in", "column": "p"}, 5),
+        (
+            "max stress / 1 9 /  / stress / 1 5",
+            {"after": "stress", "column": 2, "over": "all"} | MAX,
+            5,
+        ),
+        ("  1.0  7.5 LINEAR  2.0 /   2.0  8.5         3.0", {"column": 2}, 8.5),
+        ("energy.... 2.5E+02 / dissipated energy.... 0.0E+00", {"after": "energy"}, 250),
+        ("mass = 3 / mass flow = 4", {"after": "mass"}, 3),
+        ("mass = 3 / t = 5 s mass = 4", {"after": "mass ="}, 4),
+        ("MODEL / mass / table / Total mass = 5", {"after": "mass"}, 5),
+        (",Total Site Energy,41000.25,150.50", {"after": "Total Site Energy"}, 41000.25),
+        ('"mass";12.5;3', {"after": "mass"}, 12.5),
+        ("t a\r1 9\r2 7\r", {"column": "a"}, 7),
+    ],
+)
+def test_an_ordinary_file_is_read_without_a_warning(read, trace, lines, table, value):
+    assert read(file_of(lines), **table).number == value
+    assert not trace.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "table", "line"),
+    [
+        ("t,a,b,c / 1,5,6,7 / 2,n/a,n/a,n/a / ", {"column": "a"}, 3),
+        ("t,a,b / 1,5,6 / 2,, / ", {"column": "a"}, 3),
+        ("step a b / 1 5 6 / 2 7 8 / 3 ERROR ERROR / ", {"column": "a"}, 4),
+        ("step a b / 1 5 6 / 2 did not converge / 3 7 8 / ", {"column": "a"} | MAX, 3),
+        ("step a b / 1 - - / 2 7 8 / ", {"column": "a", "take": "mean"}, 2),
+        ("step a b / 1 5 6 /  / Warning: cut / 2 n/a n/a / ", {"column": "a"}, 5),
+        ("part a b / web 5 6 / rib n/a n/a / ", {"column": "a"}, 3),
+        ("step force / 1 5.0 / 2 6.0 / Residual 12.5 / ", {"column": "force"}, 4),
+        ("t a b / 1 5.000 6.000 / 2 7.0001000.000 / ", {"column": "a"}, 3),
+        ("1 5.0001000.000 2.0 / 2 7.000 6.000 3.0 / ", {"column": 3, "take": "first"}, 1),
+        ("t a / 1 1.2500E+03 / 2 1.35", {"column": "a"}, 3),
+        ("t a / 1 1,234.5 / ", {"column": 2}, 2),
+        ("t a / b c / 1 5.5 / 0.1 0.2 / 2 6.5 / 0.3 0.4 / ", {"column": "a"}, 4),
+        ("S 1 /  / S 2 / 1 5 / ", {"after": "S", "column": 2, "over": "all"} | MAX, 1),
+        (BLOCKS.removesuffix("2 1.5 2.5\n"), {"column": "g"}, 6),
+        ("r = 1.2500E+03 / r = 1.35", {"after": "r ="}, 2),
+        ("r = 1.2500E+03 / r = 1.35", {"regex": r"r = (\S+)"}, 2),
+        ("r = 1 / r = n/a / ", {"regex": r"r = ([\d.]+)"}, 2),
+        ("r = **** / r = 1 / ", {"regex": r"r = ([\d.]+)"} | MAX, 1),
+        ("mass = 3 / mass not computed / total mass = 4 / ", {"after": "mass"}, 2),
+        ("step mass / 1 5.0 / ", {"after": "mass"}, 1),
+    ],
+)
+def test_a_doubtful_line_that_matters_fails_with_its_file_and_line(read, text, table, line):
+    with pytest.raises(SimulationError, match=rf"out\b.*line {line}\b"):
+        read(text.replace(" / ", "\n"), **table)
+
+
+@pytest.mark.parametrize(
+    ("lines", "table", "value", "warning"),
+    [
+        ("mass 1 234.5", {"after": "mass"}, 1, warnings.TWO_NUMBERS),
+        ("mass 1 234.5 / mass 900", {"after": "mass"} | MAX, 900, warnings.TWO_NUMBERS),
+        ("Re = 3.000 e 6", {"after": "Re ="}, 3, warnings.TWO_NUMBERS),
+        ("dry mass 1 / wet mass 2", {"after": "mass"}, 2, warnings.SEVERAL_LABELS),
+        ("n m / 1 5 / 2 6 / Total 11", {"column": "m"}, 11, warnings.TOTAL_ROW),
+        ("n m / 1 5 / tip 9 / 3 6", {"column": "m"} | MAX, 9, warnings.ODD_ROW),
+        ("S / 1 5 / 2 6 /  / 1 9", {"after": "S", "column": 2} | MAX, 6, warnings.OVER),
+        ("t a / 1 5 /  / t b a / 1 2 9", {"column": "a"}, 5, warnings.OVER),
+        ("S / 1 5 / strains / 1 9", {"after": "S", "column": 2}, 5, warnings.LATER_ROWS),
+        ("S / web 5 / rib 6 /  / 1 9", {"after": "S", "column": 2}, 9, warnings.WHICH_TABLE),
+    ],
+)
+def test_a_file_with_two_readings_gives_a_warning(read, trace, lines, table, value, warning):
+    assert read(file_of(lines), **table).number == value
+    assert list(trace.warnings) == [warning]
+
+
+def test_take_all_gives_the_list_that_the_other_takes_reduce(read):
+    lines = "t u\n1 2\n2 -7\n3 5\nTotal 0\n"
+    assert read(lines, column="u", take="all").number == [2, -7, 5]
+    assert read(lines, formula="u * t", take="all").number == [2, -14, 15]
+    assert read(lines, regex=r"^\d (\S+)", take="all").number == [2, -7, 5]
+    assert read("u: 2\nu: -7\nu: 5", after="u:", take="all").number == [2, -7, 5]
+    assert read('{"u": [2]}', key="u", take="all").number == [2]
+    assert read(SWEEP, after="stresses", column=2, take="all", over="all")[0] == [
+        900,
+        400,
+        200,
+        100,
+    ]
+    with pytest.raises(SimulationError, match="line 2, is inf"):
+        read("u: 1\nu: Inf\nu: 0\n", after="u:", take="all")
+
+
+def test_take_all_is_refused_beyond_its_limit(read, monkeypatch):
+    monkeypatch.setattr(takes, "CURVE_VALUES", 10)
+    assert read("1 2\n" * 10, column=2, take="all").number == [2] * 10
+    with pytest.raises(SimulationError, match="more than 10 values"):
+        read("1 2\n" * 11, column=2, take="all")
+
+
+def test_tables_are_read_across_blocks(read, monkeypatch):
+    monkeypatch.setattr(scanning, "_BLOCK", 101)
+    monkeypatch.setattr(scanning, "_OVERLAP", 40)
+    text = "".join(f"stresses\r\n1 {2 * n}\r\n2 {2 * n + 1}\r\n\r\n" for n in range(100))
+    assert read(text, after="stresses", column=2, take="all", over="all")[0] == list(range(200))
+    assert read(text, after="stresses", column=2) == (199, "out, line 399")
+
+
+def test_generated_outputs_give_the_right_value_a_warning_or_a_failure(tmp_path, monkeypatch):
+    benchmarks = Path(__file__).parents[2] / "benchmarks"
+    monkeypatch.syspath_prepend(benchmarks)
+    script = runpy.run_path(str(benchmarks / "outputs.py"))
+    ordinary, counts = {kind.__name__ for kind in script["ORDINARY"]}, Counter()
+    for case in map(script["generate"], range(950)):
+        outcome = script["outcome"](case, tmp_path)
+        counts[outcome] += case.kind in ordinary
+        # docs/outputs.md lists the two kinds of damage that the text does not always show.
+        assert outcome != "wrong" or case.kind in ("wrapped_headers", "unfinished_last_line"), case
+    assert counts["right"] >= 0.98 * counts.total()

@@ -65,7 +65,7 @@ class Label:
         for found in matches:
             if take != "last":
                 yield self._item(name, found, recent, source.name)
-            if len(labels) < 2:
+            if len(labels) < 2 and is_numeric(found.match[1].lstrip(",;|")):
                 labels.add(_full_label(found.match, is_whole=regex is self._whole_value))
             recent.append(found)
             if take == "first":
@@ -115,9 +115,9 @@ class Label:
                 name, cell, [_cell(one.match)[0] for one in earlier], found, file
             )
         elif _THOUSANDS.match(rest) or _SPACED_EXPONENT.match(rest):
-            status = Status(True, warnings.TWO_NUMBERS)
+            status = Status(True, warnings.TWO_NUMBERS, is_inexact=True)
         elif is_below and any(is_numeric(w) or COUNTED_NOUN.match(w) for w in rest.split()[1:2]):
-            status = Status(True, warnings.NEXT_LINE)
+            status = Status(True, warnings.NEXT_LINE, is_inexact=True)
         return Item(math.nan if status.failure else value, file, found, status)
 
 
@@ -136,7 +136,7 @@ def at_end_of_file(name: str, cell: str, earlier: list[str], found: Found, file:
         return failing(
             f"{name} in {file}, line {found.line_number}, ends in the middle of a number"
         )
-    return Status(True, warnings.CUT_SHORT) if is_cut is None else CERTAIN
+    return Status(True, warnings.CUT_SHORT, is_inexact=True) if is_cut is None else CERTAIN
 
 
 def list_unused_match(lines: list[int], take: str, file: str, trace: Trace) -> list[int]:

@@ -17,6 +17,8 @@ NO_VALUE = (
 """A pattern for the words that solvers print in place of a number."""
 COUNTED_NOUN = re.compile(rf"(?!{NO_VALUE}\b)(?i:[a-z]{{3,}}(?<!s)s\b|warning|error\(s)")
 """The word after the number in a line such as "3 iterations"."""
+PROSE = re.compile(r"\s*[A-Za-z](?:[^=]*=|[A-Za-z:,]*(?: [A-Za-z:,]+){4})")
+"""A quick test for a line that is no row: it starts with five words, or is an assignment."""
 
 _NO_VALUE = re.compile(rf"{NO_VALUE}|\?+|\*{{2,}}")
 _NUMBER_START = re.compile(r"[-+]?\.?\d|\*{2,}|[-+]?(?:nan|inf(?:inity)?)\b", re.IGNORECASE)
@@ -42,6 +44,7 @@ _TITLE = re.compile(
     re.I,
 )
 _BANNER = re.compile(r"\s*\*+ *[^\W\d]{2}")
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _RECENT_ROWS = 4
 """The rows whose number format is compared with that of an unterminated last line."""
 
@@ -74,7 +77,13 @@ class Line(NamedTuple):
         return any(map(_NO_VALUE.fullmatch, self.cells))
 
 
-def split_cells(text: str) -> list[str]:
+def parse_line(number: int, text: str) -> Line:
+    if "\x1b" in text or "\0" in text:
+        text = _COLOUR_CODE.sub("", text).replace("\0", "")
+    return Line(number, text, _split_cells(text))
+
+
+def _split_cells(text: str) -> list[str]:
     """Split at semicolons, or else commas, or else spaces. Brackets, bars and quotes are spaces."""
     if "(" in text or "|" in text or '"' in text:
         text = re.sub(r'[()|"]', " ", text)
@@ -163,7 +172,7 @@ class Shape:
     def is_wrapped(self) -> bool:
         """Whether the first three rows look like a counter, a continuation line and a counter."""
         a, b, c = (row.cells[0] for row in self.recent)
-        if not (a.isdecimal() and c.isdecimal()) or b.isdecimal():
+        if not (a.isdecimal() and c.isdecimal()) or b.isdecimal() or not is_numeric(b):
             return False
         return float(a) < float(c) and not float(a) < (parse_number(b) or 0) < float(c)
 

@@ -10,13 +10,14 @@ from asktell.formats.tables import is_rule
 from asktell.simulation.parsing import table_breaks as breaks
 from asktell.simulation.parsing import warnings
 from asktell.simulation.parsing.line_kinds import (
+    PROSE,
     Kind,
     Line,
     Shape,
     cut_short,
     is_numeric,
     is_sentence,
-    split_cells,
+    parse_line,
     starts_table,
 )
 from asktell.simulation.parsing.table_breaks import Break, Sequel
@@ -32,7 +33,11 @@ from asktell.simulation.parsing.takes import CERTAIN, Status, Trace
 from asktell.simulation.scanning import Lines
 
 _TEXT_LINES = 1_000
-"""The lines of text that are remembered above a row, and searched below a table with a title."""
+"""The lines of text that are remembered above a row."""
+_NEAR_LINES = 10
+"""The lines of text below a table that are classified in full and listed as left out."""
+_LINES_TO_END = 100
+"""With `after` and no name to look for, this much text and a blank line end the search."""
 
 
 class ShiftedColumns(SimulationError):
@@ -83,14 +88,19 @@ class TableParser:
         self._word_rows: list[Line] = []
 
     def rows(self, lines: Lines, start: int = 1, stop: int | None = None) -> Iterator[TableRow]:
-        split = (Line(n, text, split_cells(text)) for n, text in lines.between(start, stop))
+        split = itertools.starmap(parse_line, lines.between(start, stop))
         if self._query.labelled:
             for label in itertools.islice(split, 1):
                 self._text.append(label)
                 self.label, self._label_line = label.text, label.number
         for line, count in breaks.with_row_counts(split):
             self._unterminated = lines.unterminated
-            yield from self._line(line) if count is None else self._block(line, count)
+            if count is not None:
+                yield from self._block(line, count)
+            elif len(self._text) >= _NEAR_LINES and PROSE.match(line.text):
+                self._add_text(line)
+            else:
+                yield from self._line(line)
             if self._done:
                 break
         yield from self._end_table()
@@ -117,11 +127,14 @@ class TableParser:
             is_damaged_row = shape and kind is Kind.BROKEN and len(fitted.cells) == shape.width
             yield from self._after_break(line, fitted if is_damaged_row else None)
         else:
-            if shape and not self._blank:
-                self._trace.leave_out("text in or below the table", self._file, line.number)
-            self._text.append(line)
-            is_far = len(self._text) == _TEXT_LINES and self._blank and not self._names
-            self._done = is_far and self._found and self._query.labelled
+            self._add_text(line)
+
+    def _add_text(self, line: Line) -> None:
+        self._text.append(line)
+        if self._shape and not self._blank and len(self._text) <= _NEAR_LINES:
+            self._trace.leave_out("text in or below the table", self._file, line.number)
+        if self._query.labelled and self._found and self._blank and not self._names:
+            self._done = len(self._text) >= _LINES_TO_END
 
     def _is_in_table(self, line: Line, shape: Shape) -> bool:
         """Whether a line that starts like a row is one, and not the start of something else."""
@@ -206,6 +219,7 @@ class TableParser:
             return Sequel.REPEAT if same_header and not query.labelled else Sequel.OTHER
         if not self._blank and shape.advances(line):
             text = [one for one in text if not breaks.is_remark(one)]
+        text = text[-_LINES_TO_END:]
         new_text = [
             one
             for one in text
@@ -238,8 +252,9 @@ class TableParser:
         self._shape = Shape(line, places)
         if sequel is None:
             self._found, self._header = True, header
-            self._may_wrap = has_two_headers(text, width)
-            if not self._names and is_sentence(line) and text and len(text[-1].cells) < width:
+            self._may_wrap = has_two_headers(text[query.labelled :], width)
+            is_wider = bool(text) and could_be_header(text[-1], width - 1)
+            if is_wider and not self._names and is_sentence(line):
                 self._trace.warn(warnings.SPLIT_LABEL)
             titles = (one for one in text[-HEADER_DISTANCE:] if one.number != self._label_line)
             self._titles = {breaks.wording(one.text) for one in titles}
@@ -279,7 +294,8 @@ class TableParser:
         shape, found = self._shape, []
         for line in reversed(text):
             kind, fitted = shape.classify(line)
-            is_filler = len(line.cells) == shape.width and len(set(line.cells[1:])) == 1
+            is_filler = len(set(line.cells[1:])) == 1 and is_numeric(line.cells[0])  # 1 - - -
+            is_filler &= len(line.cells) == shape.width
             is_broken = kind is Kind.BROKEN and (line.has_no_value_cell or is_filler)
             is_row = kind in (Kind.ROW, Kind.WORD_LABEL, Kind.SUMMARY_OR_ROW)
             is_header = self._header and line.cells == self._header.line.cells
@@ -332,7 +348,7 @@ class TableParser:
             if is_cut:
                 status, wanted = self._failing(line, "ends in the middle of a number"), []
             elif is_cut is None and status is CERTAIN:
-                status = Status(True, warnings.CUT_SHORT)
+                status = Status(True, warnings.CUT_SHORT, is_inexact=True)
         if self._announced:
             self._announced = self._announced[0], self._announced[1] - 1
         shape.recent.append(line)

@@ -26,6 +26,8 @@ class Status(NamedTuple):
     counts: bool = True
     warning: str = ""
     failure: str = ""
+    is_inexact: bool = False
+    """Whether the warning is about its digits, so that it could be any number."""
 
 
 CERTAIN = Status()
@@ -146,6 +148,8 @@ def reduce_items(name: str, items: Iterable[Item], take: str, trace: Trace) -> R
         for key, other in others.items():
             if status.counts != (key == doubt):
                 other.add(item)
+            elif status.is_inexact:
+                other.add(item._replace(value=math.nan))
         if status.failure and others[""].chosen is item:
             failure = item
         if status.counts:

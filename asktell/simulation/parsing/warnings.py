@@ -3,8 +3,8 @@
 _SEE_CHECK = "`asktell check` shows the lines, and a `regex` can select the right ones."
 
 OVER = (
-    "the result depends on whether all of its tables and files count, or only the last. Add "
-    'over = "all" or over = "last" to the output, and run `asktell reread`.'
+    "the result can depend on whether all of its tables and files count, or only the last. "
+    'Add over = "all" or over = "last" to the output, and run `asktell reread`.'
 )
 CUT_SHORT = "the file ends in a number that is shorter than those before it, and may be cut off."
 ODD_ROW = f"the result depends on a line whose label is unlike the other rows'. {_SEE_CHECK}"
