@@ -23,7 +23,17 @@ _HAS_VALUE = rf"(?=[ \t\"']*(?:[=:,;|]|\.\.)|{_SEPARATORS}\s?[ \t]*(?:[-+.]*[\d*
 _LABEL_WORD = rf"[ _/-](?!(?:{NO_VALUE}|(?i:inf|infinity|not?|is|was|of|at))\b)[^\W\d]+\d?"
 _MORE_LABEL = rf"(?:{_LABEL_WORD}){{1,3}}(?:[ \t]*(?:[=:,;|(\[]|\.\.)|[ \t]+[-+.]*\d)"
 _MORE_TITLE = r"[ _/-](?!(?i:at|for|in|of|on|from|after|by|step|time|case|continued)\b)[^\W\d]"
-_UNITS = (".", "..", "sec", "deg", ".Pa", ".Hz")
+_NOT_IN_LABEL = (
+    r"\d .",
+    r"\d ..",
+    r"\d sec",
+    r"\d deg",
+    r"\d .Pa",
+    r"\d .Hz",
+    r"\b(?i:final)",
+    "INFO",
+)
+"""Words before a label that leave it whole, such as the unit in "t = 5 s mass = 3"."""
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[ ,\u00a0\u2009\u202f]\d{3}(?!\d)")
 _SPACED_EXPONENT = re.compile(r"\S+ +(?:[eE] ?[-+]?\d|[x×*] ?10)")
 
@@ -38,9 +48,8 @@ class Label:
         # with literal text is searched for many times faster.
         head, whole_head, tail = re.escape(first), "", ""
         if first[0].isalnum():
-            # A short word after a number is its unit, and no part of the label: "t = 5 s mass".
-            units = "|".join(rf"(?<=\d {unit} {head})" for unit in _UNITS)
-            whole_head = rf"(?:(?<![^\W\d][ ./-]{head})|{units})"
+            allowed = "|".join(rf"(?<={word} {head})" for word in _NOT_IN_LABEL)
+            whole_head = rf"(?:(?<![^\W\d][ ./-]{head})|{allowed})"
             head += rf"(?<!\w{head})"
         for before, word in itertools.pairwise([first, *rest]):
             space = "+" if before[-1].isalnum() and word[0].isalnum() else "*"

@@ -45,6 +45,8 @@ _TITLE = re.compile(
 )
 _BANNER = re.compile(r"\s*\*+ *[^\W\d]{2}")
 _COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
+_BEFORE_NUMBER = ("in", "after", "of", "at", "is", "was", "took")
+"""Words that end a sentence before its number, as in "Solved in 12.5", but end no label."""
 _RECENT_ROWS = 4
 """The rows whose number format is compared with that of an unterminated last line."""
 
@@ -145,8 +147,8 @@ class Shape:
             line = self._fitted(line)
             cells = line.cells
         fits = len(cells) == self.width and self._has_wanted_numbers(cells)
-        if line.is_comment:
-            return Kind.TEXT, line
+        if line.is_comment:  # but "#1" may be a row's label
+            return Kind.WORD_LABEL if fits and re.match(r"#\d", cells[0]) else Kind.TEXT, line
         if cells[0].startswith("*") and _BANNER.match(line.text):
             return Kind.MESSAGE if _MESSAGE.match(line.text) else Kind.TEXT, line
         if _NUMBER_START.match(cells[0]) and not _MESSAGE.match(line.text):
@@ -268,7 +270,8 @@ class Shape:
             return line._replace(cells=[*cells, ""]) if lost_last else line
         if self._is_named and surplus > 0 and all(map(_WORD.fullmatch, cells[: surplus + 1])):
             rest = cells[surplus + 1 :]
-            if surplus < 3 and list(map(is_numeric, rest)) == self._numeric[1:]:
+            is_footer = _STATISTIC.match(cells[0]) or cells[surplus] in _BEFORE_NUMBER
+            if surplus < 3 and not is_footer and list(map(is_numeric, rest)) == self._numeric[1:]:
                 return line._replace(cells=[" ".join(cells[: surplus + 1]), *rest])
         # In fixed-width rows of equal length, a blank field after the wanted ones moves nothing.
         if "  " in line.text.strip() and len(line.text.rstrip()) == len(self._first.text.rstrip()):

@@ -82,7 +82,7 @@ def sequel_in_file(between: Break, *, by_name: bool, has_over: bool) -> Sequel:
     if between.header_like and between.new_text:
         goes_on = between.keeps_step or (between.advances and not between.blank)
         return Sequel.PROBABLY_OTHER if goes_on else Sequel.OTHER
-    return Sequel.OPTIONAL
+    return Sequel.PROBABLY_SAME if between.advances else Sequel.OPTIONAL
 
 
 def wording(text: str) -> str:
