@@ -300,6 +300,8 @@ def test_an_ordinary_file_is_read_without_a_warning(read, trace, lines, table, v
         ("t a / 1 1,234.5 / ", {"column": 2}, 2),
         ("t a / b c / 1 5.5 / 0.1 0.2 / 2 6.5 / 0.3 0.4 / ", {"column": "a"}, 4),
         ("S 1 /  / S 2 / 1 5 / ", {"after": "S", "column": 2, "over": "all"} | MAX, 1),
+        ("S 1 /  / S 2 / 1 5 / ", {"after": "S", "column": 2, "over": "all", "take": "first"}, 1),
+        ("S 1 / 1 5 /  / S 2 /  / ", {"after": "S", "column": 2, "over": "all"} | MAX, 4),
         (BLOCKS.removesuffix("2 1.5 2.5\n"), {"column": "g"}, 6),
         ("r = 1.2500E+03 / r = 1.35", {"after": "r ="}, 2),
         ("r = 1.2500E+03 / r = 1.35", {"regex": r"r = (\S+)"}, 2),

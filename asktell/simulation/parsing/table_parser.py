@@ -14,7 +14,6 @@ from asktell.simulation.parsing.line_kinds import (
     Kind,
     Line,
     Shape,
-    cut_short,
     is_numeric,
     is_sentence,
     parse_line,
@@ -29,19 +28,18 @@ from asktell.simulation.parsing.table_headers import (
     find_header,
     has_two_headers,
 )
+from asktell.simulation.parsing.table_rows import CurrentTable, TableRow
 from asktell.simulation.parsing.takes import CERTAIN, Status, Trace
 from asktell.simulation.scanning import Lines
 
 _TEXT_LINES = 1_000
 """The lines of text that are remembered above a row."""
+_LONG_LINE = 10_000
+"""After a line of more characters than this, only a few are remembered, to bound the memory."""
 _NEAR_LINES = 10
 """The lines of text below a table that are classified in full and listed as left out."""
 _LINES_TO_END = 100
 """With `after` and no name to look for, this much text and a blank line end the search."""
-
-
-class ShiftedColumns(SimulationError):
-    """A row is wider than the first, so the first row's cells may be in the wrong columns."""
 
 
 class Query(NamedTuple):
@@ -55,33 +53,17 @@ class Query(NamedTuple):
     """Whether a row under the header may start a table even if most of its cells are text."""
 
 
-class TableRow(NamedTuple):
-    line: int
-    cells: list[str]
-    """The wanted cells, or none if the line is broken."""
-    status: Status
-    table: int
-    replaces: bool
-
-
 class TableParser:
     """A state machine over the lines of a file, or of the part of it that follows one label."""
 
     def __init__(self, file: str, query: Query, trace: Trace, tables_before: int = 0) -> None:
         self._file, self._query, self._trace = file, query, trace
         self._names = [column for column in query.columns if isinstance(column, str)]
-        self.tables = tables_before
-        """The number of the current table, counting on from `tables_before`."""
-        self.label = ""
-        self._found = self._done = self._replaces = self._may_wrap = False
-        self._shape: Shape | None = None
-        """That of the current table, or None outside a wanted table."""
+        self.table = CurrentTable(file, tables_before, by_name=bool(self._names))
+        self.label, self._label_line = "", 0
+        self._found = self._done = False
         self._header: Header | None = None
         self._titles: set[str] = set()
-        self._status = CERTAIN
-        self._label_line = self._unterminated = 0
-        self._announced: tuple[Line, int] | None = None
-        """The head of the current block, and the rows of it that are still to come."""
         # These describe the lines since the last row.
         self._text: deque[Line] = deque(maxlen=_TEXT_LINES)
         self._blank = False
@@ -94,7 +76,7 @@ class TableParser:
                 self._text.append(label)
                 self.label, self._label_line = label.text, label.number
         for line, count in breaks.with_row_counts(split):
-            self._unterminated = lines.unterminated
+            self.table.unterminated = lines.unterminated
             if count is not None:
                 yield from self._block(line, count)
             elif len(self._text) >= _NEAR_LINES and PROSE.match(line.text):
@@ -106,13 +88,13 @@ class TableParser:
         yield from self._end_table()
 
     def _line(self, line: Line) -> Iterator[TableRow]:
-        shape = self._shape
+        shape = self.table.shape
         if not any(line.cells):
             self._blank |= not line.text.strip()
             return
         kind, fitted = shape.classify(line) if shape else (Kind.TEXT, line)
         if kind is Kind.ROW and not (self._text or self._blank or self._word_rows):
-            yield self._row(fitted, self._status)
+            yield self.table.row(fitted, self.table.status)
         elif kind is Kind.ROW:
             yield from self._after_break(line, fitted)
         elif is_rule(line.text, "-=_+|#~: \t", [""]) or is_rule(line.text, "*", "*"):
@@ -120,7 +102,7 @@ class TableParser:
         elif kind is Kind.MESSAGE:
             self._trace.leave_out("a message in or below the table", self._file, line.number)
         elif shape and kind is Kind.BROKEN and self._is_in_table(line, shape):
-            yield self._broken(fitted, shape)
+            yield self.table.broken(fitted, shape)
         elif kind not in (Kind.TEXT, Kind.BROKEN) and not self._text:
             yield from self._labelled_row(kind, fitted)
         elif self._starts_table(line, kind):
@@ -130,8 +112,10 @@ class TableParser:
             self._add_text(line)
 
     def _add_text(self, line: Line) -> None:
+        while len(line.text) > _LONG_LINE and len(self._text) > HEADER_DISTANCE:
+            self._text.popleft()
         self._text.append(line)
-        if self._shape and not self._blank and len(self._text) <= _NEAR_LINES:
+        if self.table.shape and not self._blank and len(self._text) <= _NEAR_LINES:
             self._trace.leave_out("text in or below the table", self._file, line.number)
         if self._query.labelled and self._found and self._blank and not self._names:
             self._done = len(self._text) >= _LINES_TO_END
@@ -142,12 +126,12 @@ class TableParser:
             return True
         if line.has_no_value_cell and len(line.cells) == shape.width:
             return not self._text or shape.advances(line) or not self._blank
-        if line.number == self._unterminated or not self._text:
+        if line.number == self.table.unterminated or not self._text:
             return shape.advances(line) and len(line.cells) <= shape.width
         return not self._blank and shape.keeps_step(line)
 
     def _starts_table(self, line: Line, kind: Kind) -> bool:
-        if shape := self._shape:
+        if shape := self.table.shape:
             is_footer = kind is Kind.TEXT and len(line.cells) == shape.width and not self._text
             if is_footer or is_sentence(line) or not (self._text or self._blank):
                 return False
@@ -170,12 +154,12 @@ class TableParser:
             self._trace.leave_out("a total or another statistic", self._file, line.number)
         elif is_apart:
             self._trace.leave_out("text in or below the table", self._file, line.number)
-            yield self._row(line, Status(False, warnings.ODD_ROW))
+            yield self.table.row(line, Status(False, warnings.ODD_ROW))
         elif kind is Kind.WORD_LABEL:  # a row if more rows follow, but perhaps a footer otherwise
             self._word_rows.append(line)
         else:
             warning = warnings.TOTAL_ROW if kind is Kind.SUMMARY else warnings.ODD_ROW
-            yield self._row(line, self._doubted(warning))
+            yield self.table.row(line, self.table.doubted(warning))
 
     def _after_break(self, line: Line, fitted: Line | None) -> Iterator[TableRow]:
         """Handle a row that follows text or blank lines. `fitted` has the current table's width."""
@@ -190,9 +174,9 @@ class TableParser:
         sequel = self._sequel(fitted or line, text, header, fits=fitted is not None)
         if sequel in (Sequel.SAME, Sequel.PROBABLY_SAME):
             held, self._word_rows = self._word_rows, []
-            yield from (self._row(one, self._doubted(warnings.ODD_ROW)) for one in held)
+            yield from (self.table.row(one, self.table.doubted(warnings.ODD_ROW)) for one in held)
             if sequel is Sequel.PROBABLY_SAME and not self._query.over:
-                self._status = self._doubted(warnings.LATER_ROWS)
+                self.table.status = self.table.doubted(warnings.LATER_ROWS)
         else:
             yield from self._end_table()
         if sequel is Sequel.OTHER:
@@ -201,7 +185,7 @@ class TableParser:
             if sequel not in (Sequel.SAME, Sequel.PROBABLY_SAME):
                 self._open(sequel, fitted or line, text, header, where)
             yield from self._rows_above(text)
-            yield self._row(fitted or line, self._status)
+            yield self.table.row(fitted or line, self.table.status)
         self._text.clear()
         self._blank = False
 
@@ -209,7 +193,7 @@ class TableParser:
         self, line: Line, text: list[Line], header: Header | None, *, fits: bool
     ) -> Sequel | None:
         """How a row relates to the table before it. None if it starts the first wanted table."""
-        query, shape = self._query, self._shape
+        query, shape = self._query, self.table.shape
         if not self._found:
             return None if header or not self._names else Sequel.OTHER
         same_header = bool(header and self._header and header.titles == self._header.titles)
@@ -245,14 +229,14 @@ class TableParser:
         self, sequel: Sequel | None, line: Line, text: list[Line], header: Header | None, where: str
     ) -> None:
         query, width = self._query, len(line.cells)
-        if header or not self._shape or not self._names:
+        if header or not self.table.shape or not self._names:
             places = [column_index(column, header, width, where) for column in query.columns]
         else:
-            places = list(self._shape.places)
-        self._shape = Shape(line, places)
+            places = list(self.table.shape.places)
+        self.table.shape = Shape(line, places)
         if sequel is None:
             self._found, self._header = True, header
-            self._may_wrap = has_two_headers(text[query.labelled :], width)
+            self.table.may_wrap = has_two_headers(text[query.labelled :], width)
             is_wider = bool(text) and could_be_header(text[-1], width - 1)
             if is_wider and not self._names and is_sentence(line):
                 self._trace.warn(warnings.SPLIT_LABEL)
@@ -267,11 +251,14 @@ class TableParser:
         is_optional = sequel is Sequel.OPTIONAL and query.over != "all"
         if sequel is Sequel.PROBABLY_OTHER or (is_optional and (query.labelled or not query.over)):
             warning = warnings.OVER if is_optional else warnings.LATER_ROWS
-            self._status, self._replaces = Status(False, "" if query.over else warning), False
+            self.table.status, self.table.replaces = (
+                Status(False, "" if query.over else warning),
+                False,
+            )
             self._trace.leave_out("the start of a further table", self._file, line.number)
             return
-        self._status, self.tables = CERTAIN, self.tables + 1
-        self._replaces = query.over == "last" or bool(self._announced and not query.over)
+        self.table.status, self.table.number = CERTAIN, self.table.number + 1
+        self.table.replaces = query.over == "last" or bool(self.table.announced and not query.over)
         if sequel is Sequel.REPEAT:
             self._trace.other_over = "last"
 
@@ -281,17 +268,17 @@ class TableParser:
                 f"{self._file} has several tables, and the second starts at line {line.number}. "
                 "Say which by `after`"
             )
-        if (shape := self._shape) and self._query.labelled:
+        if (shape := self.table.shape) and self._query.labelled:
             self._done = True
             is_remark = len(shape.recent) == 1 and not is_numeric(shape.recent[0].cells[0])
             if is_remark and not self._names and is_numeric(line.cells[0]):
                 self._trace.warn(warnings.WHICH_TABLE)
-        self._shape = None
+        self.table.shape = None
 
     def _rows_above(self, text: list[Line]) -> Iterator[TableRow]:
         """The rows directly above the current one, which have too few numbers to start a table."""
-        assert self._shape
-        shape, found = self._shape, []
+        assert self.table.shape
+        shape, found = self.table.shape, []
         for line in reversed(text):
             kind, fitted = shape.classify(line)
             is_filler = len(set(line.cells[1:])) == 1 and is_numeric(line.cells[0])  # 1 - - -
@@ -310,71 +297,28 @@ class TableParser:
         has_header = bool(found and above) and could_be_header(above[-1], shape.width)
         for kind, line in reversed(found):
             if kind is Kind.BROKEN:
-                yield self._broken(line, shape)
-            elif kind is Kind.ROW or not self._status.counts:
-                yield self._row(line, self._status)
+                yield self.table.broken(line, shape)
+            elif kind is Kind.ROW or not self.table.status.counts:
+                yield self.table.row(line, self.table.status)
             else:
-                yield self._row(line, Status(has_header, warnings.ODD_ROW))
+                yield self.table.row(line, Status(has_header, warnings.ODD_ROW))
 
     def _block(self, head: Line, count: int) -> Iterator[TableRow]:
         """Start a block whose head announces `count` rows."""
         yield from self._end_table()
-        self._announced = head, count
+        self.table.announced = head, count
         if self._found:
-            self.tables += 1
+            self.table.number += 1
             self._trace.other_over = "all"
 
     def _end_table(self) -> Iterator[TableRow]:
         held, self._word_rows = self._word_rows, []
         for line in held:
-            yield self._row(line, self._failing(line, "may be a row of the table or a footer"))
-        if self._announced and self._announced[1] and self._found:
-            head = self._announced[0]
-            status = self._failing(head, "announces another number of rows than follow it")
-            yield TableRow(head.number, [], status, self.tables, self._replaces)
-            self._announced = head, 0
-
-    def _row(self, line: Line, status: Status) -> TableRow:
-        assert self._shape
-        shape, cells = self._shape, line.cells
-        wanted = [cells[place] for place in shape.places]
-        if "," in line.text and (fault := shape.comma_fault(line)):
-            status, wanted = self._failing(line, fault), []
-        elif not shape.recent and not self._names and shape.has_merged_cells(line):
-            raise ShiftedColumns(f"{self._file}, line {line.number} has cells that run together")
-        elif line.number == self._unterminated and line.text.endswith(cells[-1]):
-            earlier = [row.cells[-1] for row in shape.recent]
-            is_cut = shape.width - 1 in shape.places and cut_short(cells[-1], earlier)
-            if is_cut:
-                status, wanted = self._failing(line, "ends in the middle of a number"), []
-            elif is_cut is None and status is CERTAIN:
-                status = Status(True, warnings.CUT_SHORT, is_inexact=True)
-        if self._announced:
-            self._announced = self._announced[0], self._announced[1] - 1
-        shape.recent.append(line)
-        if self._may_wrap and len(shape.recent) == 3 and shape.is_wrapped():
-            raise ShiftedColumns(f"{self._file}, line {line.number - 1} may continue the row above")
-        return TableRow(line.number, wanted, status, self.tables, self._replaces)
-
-    def _broken(self, line: Line, shape: Shape) -> TableRow:
-        if len(line.cells) == shape.width:  # a wanted cell is no number, which the caller reports
-            return self._row(line, self._status)
-        why = (
-            shape.comma_fault(line)
-            or f"has {len(line.cells)} cells, but its table has {shape.width}"
-        )
-        is_wider = len(line.cells) > shape.width and all(map(is_numeric, line.cells))
-        if is_wider and self._status.counts and not self._names:
-            raise ShiftedColumns(f"{self._file}, line {line.number} {why}")
-        return TableRow(line.number, [], self._failing(line, why), self.tables, self._replaces)
-
-    def _failing(self, line: Line, why: str) -> Status:
-        if not self._status.counts:
-            return self._status
-        return Status(False, failure=f"{self._file}, line {line.number} {why}")
-
-    def _doubted(self, warning: str) -> Status:
-        return Status(True, warning) if self._status.counts else self._status
+            yield self.table.row(
+                line, self.table.failing(line, "may be a row of the table or a footer")
+            )
+        if self._found:
+            yield from self.table.end_block()
 
 
 def _is_weak_row(line: Line, width: int) -> bool:

@@ -15,7 +15,8 @@ from asktell.problem.syntax import names_in
 from asktell.simulation.parsing import warnings
 from asktell.simulation.parsing.labels import PART_OF_LABEL, Label
 from asktell.simulation.parsing.table_breaks import wording
-from asktell.simulation.parsing.table_parser import Query, ShiftedColumns, TableParser, TableRow
+from asktell.simulation.parsing.table_parser import Query, TableParser
+from asktell.simulation.parsing.table_rows import ShiftedColumns, TableRow
 from asktell.simulation.parsing.takes import Item, Status, Trace
 from asktell.simulation.scanning import Lines, Source, Unreadable, numbered_matches, search
 
@@ -81,16 +82,17 @@ class TableValues:
         for start, stop in itertools.pairwise(itertools.chain(starts, [0])):
             parser, first_row = TableParser(source.name, query, trace, tables), 0
             for row in parser.rows(lines, start, stop or None):
+                if not first_row and (lost := empty.get(wording(parser.label))):
+                    raise _no_table(source, lost)
                 first_row = first_row or row.line
                 yield row
-            tables, title = parser.tables, wording(parser.label)
+            tables, title = parser.table.number, wording(parser.label)
             if first_row:
                 filled.add(title)
             elif not stop or stop > start + 1:
+                if title in filled:
+                    raise _no_table(source, start)
                 empty.setdefault(title, start)
-        # A title that has a table elsewhere in the file has lost this one.
-        if lost := [line for title, line in empty.items() if title in filled]:
-            raise SimulationError(f"{source.name}, line {lost[0]} has no table below it")
         if first_row and regex is label.whole_title and not query.over:
             [final] = deque(search(source, label.anywhere, last_only=True), maxlen=1)
             if final.line_number > first_row:
@@ -122,6 +124,11 @@ class TableValues:
             yield Item(float(value), file, row.line, status, row.table, row.replaces)
 
 
+def _no_table(source: Source, line: int) -> SimulationError:
+    """The error for a title with no rows, where the same title has rows elsewhere in the file."""
+    return SimulationError(f"{source.name}, line {line} has no table below it")
+
+
 def _first_rows(rows: Iterator[TableRow]) -> Iterator[TableRow]:
     """The rows that can decide the first value. Later faults are no reason to refuse it."""
     first = next(rows)
@@ -129,5 +136,5 @@ def _first_rows(rows: Iterator[TableRow]) -> Iterator[TableRow]:
     try:
         yield from rows if first.replaces else itertools.islice(rows, _ROWS_AFTER_FIRST)
     except SimulationError as error:
-        if isinstance(error, ShiftedColumns) or not first.status.counts:
+        if isinstance(error, ShiftedColumns) or first.replaces or not first.status.counts:
             raise

@@ -105,10 +105,12 @@ class Reduction:
             return
         if take == "absmax":
             value = abs(value)
-        if take in ("mean", "sum", "all"):
-            self._number, self.chosen = self._number + value, item
-            if take == "all" and self.count <= CURVE_VALUES:
+        if take == "all":
+            self._number, self.chosen = value, item
+            if self.count <= CURVE_VALUES + 1:
                 self.values.append(value)
+        elif take in ("mean", "sum"):
+            self._number, self.chosen = self._number + value, item
         elif (
             not last
             or take == "last"
