@@ -10,7 +10,8 @@ import numpy as np
 
 from asktell.errors import SimulationError, brief
 from asktell.formats.numbers import parse_number
-from asktell.problem.formulas import Faults, Formula
+from asktell.problem.evaluation import Faults
+from asktell.problem.formulas import Formula
 from asktell.problem.syntax import names_in
 from asktell.simulation.parsing import warnings
 from asktell.simulation.parsing.labels import PART_OF_LABEL, Label
