@@ -2,5 +2,6 @@
 
 `reading` opens a file with `text_files` or `workbooks`. They find the header, match its titles to
 names (`columns`) and fill a `Sheet`. `lines` interprets each row for a problem, and `importing`
-passes the results to the engine. `data` reads one column of measurements.
+passes the results to the engine, with the checks in `plausibility`. `data` reads one column of
+measurements.
 """

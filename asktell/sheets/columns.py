@@ -74,10 +74,18 @@ class Columns:
         aliases = self._aliases(names, optuna, where)
         for title, name in aliases.items():
             notes[f"The column {title} was read as {name}."] = None
-        names, seen = [aliases.get(name, name) for name in names], set()
-        for name in filter(None, names):
-            if name in seen:
+        return self._distinct([aliases.get(name, name) for name in names], where, notes)
+
+    def _distinct(self, names: list[str], where: str, notes: dict[str, None]) -> list[str]:
+        """Refuse a known name that is repeated. Any other gets the number of its column."""
+        seen, taken = set(), set(names)
+        for place, name in enumerate(names):
+            if name in seen and name in self.known:
                 raise FormatError(f"{where} has two columns named {brief(name)}.")
+            if name and name in seen:
+                notes[f"Several columns are titled {brief(name)}, and were numbered."] = None
+                while names[place] in taken:
+                    names[place] += f" #{place + 1}"
             seen.add(name)
         return names
 

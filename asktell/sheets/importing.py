@@ -3,7 +3,6 @@
 import contextlib
 from collections import Counter
 from dataclasses import dataclass, replace
-from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,6 @@ from asktell.engine.machine import Engine
 from asktell.engine.recording import Source, record
 from asktell.errors import AskTellError, InputError, suggest
 from asktell.failures import Failure
-from asktell.formats.text import fold
 from asktell.ledger.additions import read_designs
 from asktell.ledger.comparison import differ
 from asktell.ledger.results import read_ids
@@ -22,6 +20,12 @@ from asktell.ledger.rows import OK, Rows
 from asktell.ledger.tables import Row, Table
 from asktell.problem.problem import Problem
 from asktell.sheets.lines import Line, required_variables
+from asktell.sheets.plausibility import (
+    check_for_misnamed_results,
+    column_notes,
+    placeholder_notes,
+    refuse_total,
+)
 from asktell.sheets.reading import InputFile, read_sheet
 from asktell.sheets.sheet import UNCHANGED, Sheet
 from asktell.storage.study import Study
@@ -60,6 +64,8 @@ def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summar
             with sheet.at(line.number):
                 _check_variables(line, row)
                 results: Any = line.results(row, partial=replaces)
+                if results is None and row.status != "ok":
+                    line.refuse_missing_results()
             if results is None:
                 counts["left pending" if row.status == "pending" else "blank"] += 1
                 dropped.update(line.further)
@@ -87,8 +93,8 @@ def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summar
     for line, id_, results in entries[Source.TELL]:
         further = line.further.keys() & results.keys() if id_ in kept else ()
         dropped.update(name for name in further if str(kept[id_].get(name)) != str(results[name]))
-    notes = _column_notes(lines, problem, dropped, "blank, unfinished or known rows")
-    return Summary(counts, [*sheet.notes, *notes])
+    notes = column_notes(lines, problem, dropped, "blank, unfinished or known rows")
+    return Summary(counts, [*sheet.notes, *notes, *placeholder_notes(lines, after)])
 
 
 def add_file(study: Study, file: InputFile, *, skip_invalid: bool = False) -> Summary:
@@ -102,6 +108,7 @@ def add_file(study: Study, file: InputFile, *, skip_invalid: bool = False) -> Su
     for line in lines:
         try:
             with sheet.at(line.number, "" if skip_invalid else UNCHANGED):
+                refuse_total(line, lines)
                 params, results = _read_addition(line, history)
         except InputError as error:
             if not skip_invalid:
@@ -120,11 +127,12 @@ def add_file(study: Study, file: InputFile, *, skip_invalid: bool = False) -> Su
         else:
             queued.append(params)
     if queued:
-        notes += _check_for_misnamed_results(sheet, lines, problem)
+        notes += check_for_misnamed_results(sheet, lines, problem)
     with engine.transaction(write=True):
         before = engine.read()
         rows = Rows.blank(1, read_designs(designs, engine.schema.space), before.Y.shape[1])
-        _record(engine, rows, added, sheet, Source.ADD)
+        ids = _record(engine, rows, added, sheet, Source.ADD)
+        stored = engine.table(np.unique(np.array(ids, dtype=np.int64)))
         after = engine.read()
         answered = int(differ(before, after[: len(before)]).sum())
         counts["added"] = len(after) - len(before) + answered
@@ -133,8 +141,8 @@ def add_file(study: Study, file: InputFile, *, skip_invalid: bool = False) -> Su
     counts["known already"] = len(added) + len(queued) - counts["added"] - counts["enqueued"]
     if len(after) > len(before) and any("id" in line.cells for line in lines):
         notes.append("The new rows have ids of their own, not those of the column id.")
-    notes += [*sheet.notes, *_column_notes(lines, problem, dropped, "rows without results")]
-    return Summary(counts, notes)
+    notes += [*sheet.notes, *column_notes(lines, problem, dropped, "rows without results")]
+    return Summary(counts, notes + placeholder_notes(lines, stored))
 
 
 def untold_ids(study: Study, file: InputFile) -> list[int]:
@@ -158,11 +166,11 @@ def _read(file: InputFile, problem: Problem, *needed: list[str]) -> tuple[Sheet,
 
 def _record(
     engine: Engine, rows: Rows, entries: list[_Entry], sheet: Sheet, source: Source
-) -> None:
+) -> list[int]:
     results = [entry.results for entry in entries]
     places = [sheet.place(entry.line.number) for entry in entries]
     with located(f"{sheet.source},"):
-        record(engine, rows, results, source=source, label=places.__getitem__)
+        return record(engine, rows, results, source=source, label=places.__getitem__)
 
 
 def _matching_rows(lines: list[Line], engine: Engine) -> Table:
@@ -180,7 +188,9 @@ def _check_variables(line: Line, row: Row) -> None:
     if name := line.mismatch(row):
         raise InputError(
             f"id {row.id} has {name} = {row.params[name]!r}, but this row says "
-            f"{str(line.cells[name]).strip()[:80]}. Were the rows sorted without their ids?"
+            f"{str(line.cells[name]).strip()[:80]}. Were the rows sorted without their ids? "
+            "If the file has what was really run, record it with `asktell add`, and then "
+            f"`asktell cancel` id {row.id}."
         )
 
 
@@ -190,49 +200,9 @@ def _read_addition(line: Line, history: Table) -> tuple[dict[str, Any], dict[str
     params = dict(row.params) if row else line.params()
     design = np.array(history.schema.space.design(params))
     results = line.results(row)
+    if results is None and line.sheet.is_json and not (row and row.status == "ok"):
+        line.refuse_missing_results()
     is_to_be_run = results is None and line.status.meaning != "cancelled"
     if is_to_be_run and (rule := history.schema.region.broken(design)):
         raise InputError(f"it breaks the rule {rule}.")
     return params, results
-
-
-def _further_columns(lines: list[Line]) -> list[str]:
-    """The columns that the problem does not name, apart from the `folder` that asktell writes."""
-    return list({name: None for line in lines for name in line.further if name != "folder"})
-
-
-def _check_for_misnamed_results(sheet: Sheet, lines: list[Line], problem: Problem) -> list[str]:
-    """Refuse to enqueue designs whose results seem to be in the file under other titles."""
-    others = _further_columns(lines)
-    if not others or not problem.told or any(line.cells.keys() & problem.told for line in lines):
-        return []
-    folded = [fold(name)[:200] for name in others]
-    alike = all(
-        get_close_matches(name, folded, cutoff=0.8) or any(t.startswith(name) for t in folded)
-        for name in map(fold, problem.told)
-    )
-    name, hint = problem.told[0], suggest(problem.told[0], others, "Is it", "Its other columns")
-    if alike or any("status" in line.cells and line.status.meaning == "ok" for line in lines):
-        raise InputError(
-            f"{sheet.source} seems to hold results, but has no column {name}. {hint} Rename the "
-            f"columns, or remove them to have the designs simulated.{UNCHANGED}"
-        )
-    return [f"{sheet.source} has no {name}, so its rows are to be run. {hint}"]
-
-
-def _column_notes(lines: list[Line], problem: Problem, dropped: set[str], rows: str) -> list[str]:
-    """Messages on how the columns that are neither variables nor results were treated."""
-    columns = dict.fromkeys(name for line in lines for name in line.cells)
-    computed = {*problem.formulas, *problem.constraints}.difference(problem.told, problem.variables)
-    notes = []
-    if any("reason" in line.cells and not line.status.reason for line in lines):
-        notes.append("A reason is kept only with a status that says that the row failed.")
-    for what, names in {
-        "Ignored, as formulas give them": [name for name in columns if name in computed],
-        "Read as further results": _further_columns(lines),
-        f"Not kept for {rows}": [name for name in columns if name in dropped],
-    }.items():
-        if names:
-            more = f" and {len(names) - 20} more" if names[20:] else ""
-            notes.append(f"{what}: {', '.join(names[:20])}{more}.")
-    return notes

@@ -55,7 +55,11 @@ class Line:
     def further(self) -> dict[str, Any]:
         """The values in the columns that the problem does not name, and the `folder`."""
         names = (n for n in self.cells if n not in self.sheet.columns.known or n == "folder")
-        return {name: self.sheet.value(name, self.cells[name]) for name in names}
+        values = {name: self.sheet.value(name, self.cells[name]) for name in names}
+        group = values.get("results")
+        if isinstance(group, dict) and group.keys() <= self.problem.variables.keys():
+            values |= values.pop("results")  # JSON's results that have a variable's name
+        return values
 
     def params(self) -> dict[str, Any]:
         """The values of the variables that the line gives."""
@@ -88,6 +92,21 @@ class Line:
             if isinstance(was, float) and isinstance(now, float) and same_result(was, now):
                 results[name] = was
         return results
+
+    def refuse_missing_results(self) -> None:
+        """For a line without results: refuse it if it says "ok", or has them under another key."""
+        told = self.problem.told
+        if self.status.meaning != "ok" or not told:
+            return
+        missing = f"it has no {', '.join(told[:20])}"
+        for key, value in self.further.items():
+            if isinstance(value, dict) and value.keys() & told:
+                raise InputError(f'{missing}. Rename the key {brief(key)} to "results".')
+        if "status" in self.cells:
+            raise InputError(
+                f"its status is {brief(self.cells['status'])}, but {missing}. Give the results, or "
+                'the status "pending" or "failed".'
+            )
 
     def mismatch(self, row: Row) -> str | None:
         """The first variable that differs from the row's by more than rounding, if any."""

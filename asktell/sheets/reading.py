@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,8 @@ from asktell.sheets.text_files import read_text_table
 from asktell.sheets.workbooks import is_workbook, read_workbook
 
 _BETWEEN_OBJECTS = re.compile(r"(?:[\s,\[\]]|(?:#|//)[^\n]*)*+")
+_CODE_FENCE = re.compile(r"(\s*+)```\w*+(.*[\r\n])```\s*+", re.DOTALL)
+"""Text that was copied with Markdown's marks around it."""
 _JSON_START = re.compile(r"(?:\s|(?:#|//)[^\n]*)*+(?:\{|\[\s*[{\]])")
 
 
@@ -48,7 +50,10 @@ class InputFile:
         if guess:
             note = f"{self.source} is not valid UTF-8, and was read as {guess}."
             notes[f"{note} {self.option.format('encoding')} names another."] = None
-        return text
+        if "\x1b[" in text.lstrip().partition("\n")[0]:  # the coloured output of a terminal
+            text = re.sub(r"\x1b\[[0-9;]*m", "", text)
+        fenced = _CODE_FENCE.fullmatch(text)
+        return fenced[1] + fenced[2] if fenced else text
 
 
 def read_sheet(file: InputFile, problem: Problem, *needed: Sequence[str]) -> Sheet:
@@ -66,13 +71,16 @@ def read_sheet(file: InputFile, problem: Problem, *needed: Sequence[str]) -> She
         sheet = Sheet(file.source, columns)
         labels = [str(label) for some in choices.values() for label in some]
         text = file.text(known + labels, sheet.notes)
-        (_read_json if _JSON_START.match(text) else read_text_table)(text, sheet)
+        if _JSON_START.match(text):
+            _read_json(text, sheet, problem.variables)
+        else:
+            read_text_table(text, sheet)
     sheet.decimal = file.decimal
     return sheet
 
 
-def _read_json(text: str, sheet: Sheet) -> None:
-    rows = list(_json_rows(text, sheet))
+def _read_json(text: str, sheet: Sheet, variables: Collection[str]) -> None:
+    rows = list(_json_rows(text, sheet, variables))
     used = dict.fromkeys(name for _, cells in rows for name in cells)
     if used.keys() - sheet.columns.known and "status" not in used:  # else results may be pending
         sheet.columns.require(list(used), sheet.source)
@@ -80,7 +88,9 @@ def _read_json(text: str, sheet: Sheet) -> None:
         sheet.rows.append((line, {n: c for n, c in cells.items() if c not in (None, "")}))
 
 
-def _json_rows(text: str, sheet: Sheet) -> Iterator[tuple[int, dict[str, Any]]]:
+def _json_rows(
+    text: str, sheet: Sheet, variables: Collection[str]
+) -> Iterator[tuple[int, dict[str, Any]]]:
     """Objects one after another: a line each, spread over lines, or in a list."""
     start = end = 0
     line = 1
@@ -97,14 +107,26 @@ def _json_rows(text: str, sheet: Sheet) -> Iterator[tuple[int, dict[str, Any]]]:
             raise FormatError(f"{where}: it is not valid JSON: {cause}.") from None
         if not isinstance(item, dict):
             raise FormatError(f"{where}: expected a JSON object, not {brief(item)}.")
-        for group in ("params", "results"):
-            for key, value in item.pop(group).items() if isinstance(item.get(group), dict) else ():
-                if item.get(key) is None:
-                    item[key] = value
-                elif key == "status" and item[key] != value:
-                    item[f"{group}.status"] = value
-                elif value is not None and item[key] != value:
-                    raise FormatError(f"{where}: the key {brief(key)} has two values.")
+        _flatten(item, variables, where)
         if (keys := tuple(item)) not in resolved:
             resolved[keys] = sheet.columns.resolve(keys, where, sheet.notes)
         yield line, dict(zip(resolved[keys], item.values(), strict=True))
+
+
+def _flatten(item: dict[str, Any], variables: Collection[str], where: str) -> None:
+    """Move the keys under `params` and `results` to the top level.
+
+    A result that has a variable's name and another value stays under `results`.
+    """
+    for group in ("params", "results"):
+        for key, value in item.pop(group).items() if isinstance(item.get(group), dict) else ():
+            if item.get(key) is None:
+                item[key] = value
+            elif value is None or item[key] == value:
+                continue
+            elif key == "status":
+                item[f"{group}.status"] = value
+            elif key in variables and isinstance(item.get(group, {}), dict) and group == "results":
+                item.setdefault(group, {})[key] = value
+            else:
+                raise FormatError(f"{where}: the key {brief(key)} has two values.")

@@ -67,6 +67,10 @@ class Sheet:
     """Messages on anything left out or assumed, as an ordered set."""
     _marks: dict[str | None, set[str]] = field(default_factory=dict)
 
+    @property
+    def is_json(self) -> bool:
+        return self.delimiter is None and not self.is_workbook
+
     def place(self, line: int) -> str:
         return f"{'row' if self.is_workbook else 'line'} {line}"
 
@@ -185,7 +189,8 @@ class Sheet:
             value = {"true": 1.0, "false": 0.0}.get(fold(cell))
         if value is None:
             means_none = fold(cell).startswith(("#", "n/a", "na", "err", "fail"))
-            hint = " NaN as a result marks a failure." if means_none else ""
+            is_result = column in self.columns.results
+            hint = " NaN as a result marks a failure." if means_none and is_result else ""
             raise FormatError(f"{column} = {brief(cell)} is not a number.{hint}")
         return value
 

@@ -15,7 +15,6 @@ from asktell.sheets.sheet import Sheet, is_number
 _Rows = list[tuple[int, list[str]]]
 
 _DELIMITERS = ",;\t| "
-_COMMENTS = "Lines that start with # were left out."
 _BLANK_CELL = (
     "a cell is blank, and the spaces do not show which. Put each cell under its "
     'title, write "" for a blank one, or use commas.'
@@ -73,13 +72,15 @@ def _read_aligned(sheet: Sheet, lines: list[str], header_line: int) -> None:
     for number, line in enumerate(lines[header_line:], header_line + 1):
         if line.split() == lines[header_line - 1].split():
             continue
-        if line.lstrip().startswith("#"):
-            sheet.notes[_COMMENTS] = None
-        elif line.strip() and not is_rule(line):
+        if line.strip() and not is_rule(line):
             body.append((number, line))
-    if header[0].text in "#%" and all(len(words(one)) < len(header) for _, one in body):
+    lengths = (len(words(line)) for _, line in body if not line.lstrip().startswith("#"))
+    if header[0].text in "#%" and all(length < len(header) for length in lengths):
         del header[0]
     names = sheet.read_header(titles := [word.text for word in header])
+    marked = {n: split_line(line, " ") for n, line in body if line.lstrip().startswith("#")}
+    comments = {n for n, cells in marked.items() if _is_comment(sheet, names, cells)}
+    body = [row for row in body if row[0] not in comments]
     rows = list(_aligned_rows(sheet, header, names, body))
     refuse_split_numbers(sheet, names, rows, lines)
     sheet.fill(titles, names, rows)
@@ -90,9 +91,9 @@ def _read_csv(sheet: Sheet, lines: list[str], header_line: int) -> None:
     header = split_line(lines[header_line - 1], delimiter)
     names, rows = sheet.read_header(header), []
     for line, cells in csv_rows(lines, header_line, delimiter, sheet.source):
-        if len(cells) < len(names) and cells and cells[0].startswith("#"):
-            sheet.notes[_COMMENTS] = None
-        elif any(cell.strip() for cell in cells[len(names) :]):
+        if len(cells) < len(names) and _is_comment(sheet, names, cells):
+            continue
+        if any(cell.strip() for cell in cells[len(names) :]):
             raise FormatError(
                 f"{sheet.source}, line {line}: it has more cells than the header's {len(names)}. "
                 "Is there a decimal comma without quotes?"
@@ -101,6 +102,21 @@ def _read_csv(sheet: Sheet, lines: list[str], header_line: int) -> None:
             rows.append((line, cells))
     refuse_split_numbers(sheet, names, rows, lines)
     sheet.fill(header, names, rows)
+
+
+def _is_comment(sheet: Sheet, names: list[str], cells: list[str]) -> bool:
+    """Whether a line starts with #, and is no row that fits the header with a label such as #1."""
+    if not cells or not cells[0].startswith("#"):
+        return False
+    pairs = zip(names, cells, strict=False)
+    numeric = [
+        c for name, c in pairs if c.strip() and (name == "id" or name in sheet.columns.numeric)
+    ]
+    is_label = re.match(r"#[^\s#]", cells[0]) and len(cells) <= len(names)
+    if is_label and numeric and all(map(is_number, numeric)):
+        return False
+    sheet.notes["Lines that start with # were left out."] = None
+    return True
 
 
 def csv_rows(

@@ -62,6 +62,8 @@ SAVED = {
     "columns of words": "id  mass  stiffness\n 1  1234.5  0.25\n 2  7  -1.5D-3\n 3\n",
     "order and case": "Stiffness,ID,MASS\n-0.0015,2.0,7\n0.25,1.0,1234.5\n,3.0,\n",
     "title": "Results by id, with mass\nMonday;;\n\n" + CLEAN,
+    "coloured": "\x1b[1m" + CLEAN.replace("\n", "\x1b[0m\n"),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "blank rows": CLEAN.replace("\n", "\n,,,,,\n\n"),
     "trailing commas": CLEAN.replace("\n", ",,\n"),
     "index column": "".join(f"{i or ''},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
