@@ -20,7 +20,7 @@ from asktell.formats.tables import Word, header_words, is_rule, split_line, word
 from asktell.sheets.columns import Columns
 from asktell.sheets.reading import InputFile
 from asktell.sheets.sheet import UNCOMPUTED, Sheet, Uncomputed, is_number
-from asktell.sheets.text_files import by_position, csv_rows, refuse_split_numbers
+from asktell.sheets.text_files import by_position, csv_rows, refuse_split_numbers, spaced_titles
 from asktell.sheets.workbooks import is_workbook, read_worksheets
 
 _Rows = list[tuple[int, list[Any]]]
@@ -30,8 +30,6 @@ _TOP_ROWS = 500
 _COMMENT = re.compile(r"\s*(?:#+|%+|//)(?:\s|$)")
 _MISSING = re.compile(r"#n/a|#\S+[!?]|n/?a|null|none|\*{3,}|(?-i:ERROR|FAILED)", re.IGNORECASE)
 """Words that stand for a missing number, and so are no titles."""
-_SPACED_TITLE = re.compile(r"\S+(?: \S+)*")
-"""A title of several words, where two spaces separate the columns."""
 
 
 def read_column(
@@ -132,7 +130,7 @@ def _split(line: str, delimiter: str, column: str | int) -> list[str]:
 
 def _title_words(line: str, column: str | int) -> list[Word]:
     """Split a line at spaces, or at double spaces if the wanted title is then one of several."""
-    spaced = [Word(one[0], *one.span()) for one in _SPACED_TITLE.finditer(line.expandtabs())]
+    spaced = spaced_titles(line)
     if len(spaced) > 1 and _places([word.text for word in spaced], column):
         return spaced
     return header_words(line)

@@ -74,9 +74,14 @@ def _read_aligned(sheet: Sheet, lines: list[str], header_line: int) -> None:
             continue
         if line.strip() and not is_rule(line):
             body.append((number, line))
-    lengths = (len(words(line)) for _, line in body if not line.lstrip().startswith("#"))
-    if header[0].text in "#%" and all(length < len(header) for length in lengths):
+    width = max((len(words(one)) for _, one in body if one.lstrip()[0] != "#"), default=0)
+    if header[0].text in "#%" and width < len(header):
         del header[0]
+    spaced, score = spaced_titles(lines[header_line - 1]), sheet.columns.header_score
+    if width == len(spaced) < len(header) and (
+        score(title.text for title in spaced) >= score(title.text for title in header)
+    ):
+        header = spaced
     names = sheet.read_header(titles := [word.text for word in header])
     marked = {n: split_line(line, " ") for n, line in body if line.lstrip().startswith("#")}
     comments = {n for n, cells in marked.items() if _is_comment(sheet, names, cells)}
@@ -84,6 +89,11 @@ def _read_aligned(sheet: Sheet, lines: list[str], header_line: int) -> None:
     rows = list(_aligned_rows(sheet, header, names, body))
     refuse_split_numbers(sheet, names, rows, lines)
     sheet.fill(titles, names, rows)
+
+
+def spaced_titles(line: str) -> list[Word]:
+    """Split a header at double spaces, so that a title may have several words."""
+    return [Word(one[0], *one.span()) for one in re.finditer(r"\S+(?: \S+)*", line.expandtabs())]
 
 
 def _read_csv(sheet: Sheet, lines: list[str], header_line: int) -> None:

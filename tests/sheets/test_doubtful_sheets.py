@@ -29,6 +29,8 @@ UNDERSTOOD = {
     "aligned, with a blank": "id  time  mass  stiffness  stress\n"
     "1         12.5  300        650\n"
     "2   81    13    310        640\n",
+    "aligned, with a title of two words": "id  run time  mass  stiffness  stress\n"
+    "1 81 12.5 300 650\n2 79 13 310 640\n",
     "markdown": "|id|mass|stiffness|stress|\n|---|---|---|---|\n|1|12.5|300|650|\n|2|13|310|640|",
     "a label of digits": HEAD + ",case\n1,12.5,300,650,007\n2,13,310,640,A1\n",
     "dakota": DAKOTA,
