@@ -42,8 +42,8 @@ def tell(study, content, *, correct=False, **options):
     return tell_file(study, _input_file(content, options), correct=correct)
 
 
-def add(study, content, **options):
-    return add_file(study, _input_file(content, options))
+def add(study, content, *, allow_outside=False, **options):
+    return add_file(study, _input_file(content, options), allow_outside=allow_outside)
 
 
 def told(run):

@@ -23,7 +23,9 @@ def ask(
     n: Annotated[
         int | None, typer.Option("-n", min=0, help="How many; by default a generation.")
     ] = None,
-    pending: Annotated[bool, typer.Option("--pending", help="Those that are out, again.")] = False,
+    pending: Annotated[
+        bool, typer.Option("--pending", help="Print the pending candidates again.")
+    ] = False,
     json: Json = False,
     output: Output = None,
 ) -> None:
@@ -87,6 +89,12 @@ def add(
     skip_invalid: Annotated[
         bool, typer.Option("--skip-invalid", help="Leave out the rows that do not fit.")
     ] = False,
+    allow_outside: Annotated[
+        bool,
+        typer.Option(
+            "--allow-outside", help="Keep results beyond the bounds, for the models only."
+        ),
+    ] = False,
     encoding: Encoding = None,
     decimal: Decimal = None,
     sheet: Worksheet = None,
@@ -97,7 +105,8 @@ def add(
 
     config, given = read_config(file), _input_file(results, encoding, decimal, sheet)
     study = config.start(say)
-    _print_summary(add_file(study, given, skip_invalid=skip_invalid), study)
+    summary = add_file(study, given, skip_invalid=skip_invalid, allow_outside=allow_outside)
+    _print_summary(summary, study)
 
 
 def fail(

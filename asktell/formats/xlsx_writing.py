@@ -62,6 +62,11 @@ def _stored(value: Any, column: str) -> tuple[Any, str]:
         return repr(value), "n" if abs(value) <= 2**53 else "s"
     text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
     text = _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
+    if len(text) > _CHARACTERS and isinstance(value, list):
+        raise InputError(
+            f"{column} has a list of {len(value):,} values, which needs {len(text):,} characters, "
+            f"but a workbook's cell holds {_CHARACTERS:,}. Write CSV or JSON Lines."
+        )
     if len(text) > _CHARACTERS:
         raise InputError(f"{column} has text past a cell's {_CHARACTERS:,} characters. Write CSV.")
     return text, "s"

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,8 @@ from asktell.formats.text import fold
 _OPTUNA_PREFIX = re.compile(r"(?:params|values|user_attrs)_(.+)", re.IGNORECASE)
 _NUMBERED_OBJECTIVE = re.compile(r"(values|obj_fn)_([0-9]{1,3})")
 """Optuna counts its objectives from 0, and Dakota from 1."""
+_ELEMENT = re.compile(r"(.+?) ?\[([0-9]{1,6})\]")
+"""The title of one element of an array or a curve, such as force[0]."""
 HEADER_ROWS = 50
 """The number of non-blank rows at the top of a file in which the header is looked for."""
 
@@ -30,6 +32,46 @@ class Columns:
     results: Collection[str] = ()
     objectives: Sequence[str] = ()
     units: Mapping[str, str] = field(default_factory=dict)
+    arrays: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each array variable, the names of its elements."""
+    curves: Collection[str] = ()
+    """The results that may be curves."""
+    points: Mapping[str, tuple[str, int]] = field(default_factory=dict)
+    """For each numbered column of a curve in this file, the curve's name and the index."""
+
+    def with_points(self, titles: Sequence[str], where: str) -> "Columns":
+        """These columns, and the numbered columns of curves that are among the titles."""
+        found: dict[str, set[int]] = {}
+        whole = set()
+        for title in (unescape(title.strip()) for title in titles):
+            stem = split_unit(title)[0]
+            element = _ELEMENT.fullmatch(title) or _ELEMENT.fullmatch(stem)
+            if element and not (self._named(title) or self._named(element[0])):
+                for name in self._named(element[1]):
+                    found.setdefault(name, set()).add(int(element[2]))
+            else:
+                whole.update(self.match(title)[0])
+        points: dict[str, tuple[str, int]] = {}
+        for name, indices in found.items():
+            if name in self.arrays:
+                raise FormatError(
+                    f"{where} has {name}[{max(indices)}], but the elements of {name} are "
+                    f"{self.arrays[name][0]} to {self.arrays[name][-1]}."
+                )
+            # A lone [1] is the unit of a ratio.
+            if name in self.curves and name not in whole and indices != {1}:
+                points |= {f"{name}[{index}]": (name, index) for index in sorted(indices)}
+        if not points:
+            return self
+        units = {title: self.units[n] for title, (n, _) in points.items() if n in self.units}
+        return replace(
+            self,
+            known=dict.fromkeys([*self.known, *points]),
+            numeric={*self.numeric, *points},
+            results={*self.results, *points},
+            units={**self.units, **units},
+            points={**self.points, **points},
+        )
 
     @cached_property
     def _index(self) -> NameIndex:
@@ -53,6 +95,9 @@ class Columns:
         return len({tuple(self.match(str(cell))[0]) for cell in cells} - {()})
 
     def _named(self, title: str) -> list[str]:
+        if title not in self.known and (element := _ELEMENT.fullmatch(title)):
+            unspaced = f"{element[1]}[{element[2]}]"
+            title = title if fold(title) in self._index else unspaced
         return self._index.matches(title) or self._index.get(fold(title.strip("#%' ")), [])
 
     def resolve(self, titles: Sequence[str], where: str, notes: dict[str, None]) -> list[str]:
@@ -116,11 +161,14 @@ class Columns:
                 f"{declared!r}. Nothing is converted: change the values and their unit."
             )
         if not declared and name in self.numeric and not same_unit(unit, "-"):
+            name = self.points[name][0] if name in self.points else name
             notes[f"{name} was taken in {brief(unit)}, unchecked: [units] has none for it."] = None
 
     def require(self, names: Sequence[str], source: str) -> None:
         """Refuse a file that lacks a needed column."""
-        gaps = [[name for name in needed if name not in names] for needed in self.needed]
+        given = {*names, *(self.points[name][0] for name in names if name in self.points)}
+        given.update(element for name in names for element in self.arrays.get(name, ()))
+        gaps = [[name for name in needed if name not in given] for needed in self.needed]
         if all(gaps):
             name, known = min(gaps, key=len)[0], set(self.known)
             found = [title for title in names if title and title not in known]

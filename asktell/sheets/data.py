@@ -102,7 +102,7 @@ def _text_rows(file: InputFile, table: Sheet, column: str | int) -> tuple[_Rows,
     if delimiter == " ":
         rows = _aligned_rows(lines, first, _title_words(lines[widest - 1], column), table, column)
     else:
-        rows = list(csv_rows(lines, first - 1, delimiter, table.source))
+        rows = csv_rows(lines, first - 1, delimiter, table.source)
         rows = [row for row in rows if any(map(str.strip, row[1]))]
         is_heading = len(titles) == 1 and isinstance(column, int)
         width = len(rows[0][1] if is_heading else titles)

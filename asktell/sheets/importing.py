@@ -18,15 +18,15 @@ from asktell.ledger.comparison import differ
 from asktell.ledger.results import read_ids
 from asktell.ledger.rows import OK, Rows
 from asktell.ledger.tables import Row, Table
-from asktell.problem.problem import Problem
-from asktell.sheets.lines import Line, required_variables
+from asktell.problem.schema import Schema
+from asktell.sheets.lines import Line, lines_of, required_variables
 from asktell.sheets.plausibility import (
     check_for_misnamed_results,
     column_notes,
     placeholder_notes,
     refuse_total,
 )
-from asktell.sheets.reading import InputFile, read_sheet
+from asktell.sheets.reading import InputFile, expected_columns, read_sheet
 from asktell.sheets.sheet import UNCHANGED, Sheet
 from asktell.storage.study import Study
 
@@ -53,7 +53,7 @@ def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summar
     problem, engine = study.problem, engine_of(study)
     wanted = [] if correct else problem.told
     variables = required_variables(engine.schema.space) or ["id"]
-    sheet, lines = _read(file, problem, ["id", *wanted], [*variables, *wanted])
+    sheet, lines = _read(file, engine.schema, ["id", *wanted], [*variables, *wanted])
     if correct and not any(line.cells.keys() & {*problem.told, "status"} for line in lines):
         raise InputError(f"{sheet.source} has no result to correct. {suggest('', problem.told)}")
     counts, dropped, seen = Counter[str](), set[str](), set[int]()
@@ -97,19 +97,28 @@ def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summar
     return Summary(counts, [*sheet.notes, *notes, *placeholder_notes(lines, after)])
 
 
-def add_file(study: Study, file: InputFile, *, skip_invalid: bool = False) -> Summary:
-    """Add the lines that have results, and enqueue the others."""
+def add_file(
+    study: Study, file: InputFile, *, skip_invalid: bool = False, allow_outside: bool = False
+) -> Summary:
+    """Add the lines that have results, and enqueue the others.
+
+    Args:
+        study: The study.
+        file: The user's file.
+        skip_invalid: Whether to leave out lines that cannot be used, instead of refusing the file.
+        allow_outside: Whether lines with results may lie beyond the bounds or between the steps.
+    """
     engine = engine_of(study)
     history = engine.table()
     problem = history.problem
-    sheet, lines = _read(file, problem, required_variables(history.schema.space))
+    sheet, lines = _read(file, history.schema, required_variables(history.schema.space))
     counts, notes, dropped = Counter[str](), list[str](), set[str]()
     added, designs, queued = [], [], []
     for line in lines:
         try:
             with sheet.at(line.number, "" if skip_invalid else UNCHANGED):
                 refuse_total(line, lines)
-                params, results = _read_addition(line, history)
+                params, results = _read_addition(line, history, allow_outside)
         except InputError as error:
             if not skip_invalid:
                 raise
@@ -129,8 +138,15 @@ def add_file(study: Study, file: InputFile, *, skip_invalid: bool = False) -> Su
     if queued:
         notes += check_for_misnamed_results(sheet, lines, problem)
     with engine.transaction(write=True):
+        X = read_designs(designs, engine.schema.space, allow_outside=allow_outside)
+        if outside := int((~engine.schema.space.inside(X).all(axis=1)).sum()):
+            engine.allow_outside()
+            notes.append(
+                f"{outside} of the rows are outside the bounds or steps. The models learn from "
+                "them, but they cannot reach the front."
+            )
         before = engine.read()
-        rows = Rows.blank(1, read_designs(designs, engine.schema.space), before.Y.shape[1])
+        rows = Rows.blank(1, X, before.Y.shape[1])
         ids = _record(engine, rows, added, sheet, Source.ADD)
         stored = engine.table(np.unique(np.array(ids, dtype=np.int64)))
         after = engine.read()
@@ -148,9 +164,10 @@ def add_file(study: Study, file: InputFile, *, skip_invalid: bool = False) -> Su
 def untold_ids(study: Study, file: InputFile) -> list[int]:
     """The pending ids for which someone has added to the file, under any title or unit."""
     pending, found = set(study.pending.ids.tolist()), []
-    problem = replace(study.problem, units={})
+    schema = engine_of(study).schema
+    problem, columns = schema.problem, replace(expected_columns(schema, ["id"]), units={})
     with contextlib.suppress(AskTellError):
-        for line in _read(file, problem, ["id"])[1]:
+        for line in lines_of(read_sheet(file, columns, schema.space), schema):
             with contextlib.suppress(AskTellError):
                 filled = line.further or line.cells.keys() & problem.told
                 ended = filled or line.cells.get("status", "pending") != "pending"
@@ -159,9 +176,9 @@ def untold_ids(study: Study, file: InputFile) -> list[int]:
     return found
 
 
-def _read(file: InputFile, problem: Problem, *needed: list[str]) -> tuple[Sheet, list[Line]]:
-    sheet = read_sheet(file, problem, *needed)
-    return sheet, [Line(sheet, problem, number, cells) for number, cells in sheet.rows]
+def _read(file: InputFile, schema: Schema, *needed: list[str]) -> tuple[Sheet, list[Line]]:
+    sheet = read_sheet(file, expected_columns(schema, *needed), schema.space)
+    return sheet, lines_of(sheet, schema)
 
 
 def _record(
@@ -186,20 +203,30 @@ def _matching_rows(lines: list[Line], engine: Engine) -> Table:
 
 def _check_variables(line: Line, row: Row) -> None:
     if name := line.mismatch(row):
+        asked = line.schema.space.flat(row.params)[name]
+        given = str(line.variables[name]).strip()[:80]
         raise InputError(
-            f"id {row.id} has {name} = {row.params[name]!r}, but this row says "
-            f"{str(line.cells[name]).strip()[:80]}. Were the rows sorted without their ids? "
-            "If the file has what was really run, record it with `asktell add`, and then "
-            f"`asktell cancel` id {row.id}."
+            f"id {row.id} has {name} = {asked!r}, but this row says {given}. Were the rows sorted "
+            "without their ids? If the file has what was really run, record it with `asktell add`, "
+            f"and then `asktell cancel` id {row.id}."
         )
 
 
-def _read_addition(line: Line, history: Table) -> tuple[dict[str, Any], dict[str, Any] | None]:
+def _read_addition(
+    line: Line, history: Table, allow_outside: bool
+) -> tuple[dict[str, Any], dict[str, Any] | None]:
     """A line's design, and its results or its failure if it has ended."""
     row = line.exported_row(history)
     params = dict(row.params) if row else line.params()
-    design = np.array(history.schema.space.design(params))
+    space = history.schema.space
+    design = np.array(space.design(params, allow_outside=True))
     results = line.results(row)
+    if results is None or not allow_outside:
+        try:
+            space.design(params)
+        except InputError as error:
+            hint = "" if results is None else " --allow-outside keeps such results for the models."
+            raise InputError(f"{error}{hint}") from None
     if results is None and line.sheet.is_json and not (row and row.status == "ok"):
         line.refuse_missing_results()
     is_to_be_run = results is None and line.status.meaning != "cancelled"

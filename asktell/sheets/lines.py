@@ -19,8 +19,17 @@ from asktell.ledger.results import read_dict
 from asktell.ledger.statuses import Status, status_of
 from asktell.ledger.tables import Row, Table
 from asktell.problem.problem import Problem
+from asktell.problem.schema import Schema
 from asktell.problem.space import Space
 from asktell.problem.variables import Choice, Label
+from asktell.sheets.lists import (
+    CurveReader,
+    Points,
+    gather_points,
+    is_failure,
+    read_list,
+    require_finite,
+)
 from asktell.sheets.sheet import Sheet
 
 
@@ -29,16 +38,21 @@ class Line:
     """One line of a sheet. Its methods allow for the ways in which spreadsheets change values."""
 
     sheet: Sheet
-    problem: Problem
+    schema: Schema
+    curves: CurveReader
     number: int
     cells: dict[str, Any]
     """The cells that are not blank, by the name of their column."""
 
     @property
+    def problem(self) -> Problem:
+        return self.schema.problem
+
+    @property
     def id(self) -> int:
         if "id" not in self.cells:
             raise InputError("the id is missing.")
-        return checks.whole("the id", self._number("id"), 0)
+        return checks.whole("the id", self.sheet.number("id", self.cells["id"]), 0)
 
     @cached_property
     def status(self) -> Status:
@@ -63,7 +77,22 @@ class Line:
 
     def params(self) -> dict[str, Any]:
         """The values of the variables that the line gives."""
-        return {name: self._variable(name) for name in self.cells if name in self.problem.variables}
+        return {name: self._variable(name) for name in self.variables}
+
+    @cached_property
+    def variables(self) -> dict[str, Any]:
+        """The cells of the variables, with an array's list split into its elements."""
+        space = self.schema.space
+        cells = {name: cell for name, cell in self.cells.items() if name in space.column}
+        for array in (name for name in space.arrays if name in self.cells):
+            names, values = space.arrays[array], read_list(self.sheet, array, self.cells[array])
+            if len(values) != len(names):
+                raise InputError(f"{array} has {len(values)} values, but needs {len(names)}.")
+            for name, value in zip(names, values, strict=True):
+                if name in cells and self.sheet.number(name, cells[name]) != value:
+                    raise InputError(f"{name} is given twice, with different values.")
+                cells[name] = int(value) if value.is_integer() else value
+        return cells
 
     def results(self, row: Row | None = None, *, partial: bool = False) -> dict[str, Any] | None:
         """The results or the failure as `tell` takes them, or None if the line has neither.
@@ -72,26 +101,46 @@ class Line:
             row: The study's row. Its values replace those that are only rounded copies of them.
             partial: Whether the row's values also fill the line's blank cells.
         """
-        names, cells, status = self.problem.told, self.cells, self.status
+        names, objectives = self.problem.told, self.problem.objectives
+        cells, status = self.cells, self.status
         if status.reason:
             return self.further | {"status": "failed", "reason": status.reason}
         if status.meaning != "ok" or not any(name in cells for name in names):
             return None
-        results = {name: self._number(name) for name in names if name in cells} | self.further
+        results = {name: self.curves.read(name, cells[name]) for name in names if name in cells}
+        results |= self.further
         if status.warning:  # so that `record` warns of it, and a later `ok_statuses` can judge it
             given = results.pop("results.status", None) or cells["status"]
             results["status"] = self.sheet.text(given)
         recorded = row.results if row else {}
         if partial:
+            self._refuse_partial_curves(recorded)
             results = {name: v for name, v in recorded.items() if name in names} | results
-        if any(isinstance(v := results.get(n), float) and not math.isfinite(v) for n in names):
+        curves = {n for n in names if isinstance(results.get(n), list) and n not in objectives}
+        if any(is_failure(results.get(name)) for name in names):
             results = dict.fromkeys(names, math.nan) | results  # one NaN marks a failure
-        results |= zip(names, read_dict(results, names)[0], strict=True)
+        else:
+            for name in (name for name in names if name in curves):
+                require_finite(name, results[name])
+        values, _ = read_dict(results | dict.fromkeys(curves, 0.0), names)
+        results |= {n: v for n, v in zip(names, values, strict=True) if n not in curves}
         for name, was in recorded.items():
             now = results.get(name)
-            if isinstance(was, float) and isinstance(now, float) and same_result(was, now):
+            is_comparable = name in curves or (isinstance(was, float) and isinstance(now, float))
+            if is_comparable and same_result(was, now):
                 results[name] = was
         return results
+
+    def _refuse_partial_curves(self, recorded: dict[str, Any]) -> None:
+        """A correction of the first points of a curve would otherwise drop the rest."""
+        for name, cell in self.cells.items():
+            if isinstance(cell, Points) and isinstance(was := recorded.get(name), list):
+                last = f"{name}[{len(was) - 1}]"
+                if len(cell) < len(was) and last not in self.sheet.columns.points:
+                    raise InputError(
+                        f"there is no column {last}. A correction needs the whole curve: give all "
+                        "its columns, or one list."
+                    )
 
     def refuse_missing_results(self) -> None:
         """For a line without results: refuse it if it says "ok", or has them under another key."""
@@ -110,14 +159,16 @@ class Line:
 
     def mismatch(self, row: Row) -> str | None:
         """The first variable that differs from the row's by more than rounding, if any."""
-        for name, kind in self.problem.variables.items():
-            if name not in self.cells or str(self.cells[name]) == str(true := row.params[name]):
+        space, cells = self.schema.space, self.variables
+        params = space.flat(row.params)
+        for name, kind in space.variables.items():
+            if name not in cells or str(cells[name]) == str(true := params[name]):
                 continue
             if isinstance(kind, Choice):
                 same = true in self._labels(name, kind, loosely=True)
             else:
                 value = checks.real(name, self._number(name))
-                last_place = numbers.last_place(self.sheet.numeral(name, self.cells[name]))
+                last_place = numbers.last_place(self.sheet.numeral(name, cells[name]))
                 same = is_rounded(kind, true, value, 0.5001 * last_place)
             if not same:
                 return name
@@ -126,11 +177,11 @@ class Line:
     def id_by_variables(self, history: Table) -> int:
         """The id of the one row that has the line's variables, for a file without ids."""
         needed = required_variables(history.schema.space)
-        if not needed or any(name not in self.cells for name in needed):
+        if not needed or any(name not in self.variables for name in needed):
             raise InputError("the id is missing.")
         near = np.ones(len(history), dtype=bool)
-        for column, (name, kind) in enumerate(self.problem.variables.items()):
-            if name in self.cells and not isinstance(kind, Choice):
+        for column, (name, kind) in enumerate(self.schema.space.variables.items()):
+            if name in self.variables and not isinstance(kind, Choice):
                 value, X = checks.real(name, self._number(name)), history.rows.X[:, column]
                 near &= np.abs(X - value) <= COARSEST * scale_of(kind, X)
         rows = [row for row in history[near] if not self.mismatch(row)]
@@ -148,15 +199,15 @@ class Line:
         with contextlib.suppress(InputError, FormatError):
             if 1 <= self.id <= len(history):
                 row = history[self.id - 1]
-                if all(name in self.cells for name in row.params) and not self.mismatch(row):
+                if len(self.variables) == len(self.schema.space.names) and not self.mismatch(row):
                     return row
         return None
 
     def _number(self, name: str) -> Any:
-        return self.sheet.number(name, self.cells[name])
+        return self.sheet.number(name, self.variables[name])
 
     def _variable(self, name: str) -> Any:
-        kind, cell = self.problem.variables[name], self.cells[name]
+        kind, cell = self.schema.space.variables[name], self.variables[name]
         if not isinstance(kind, Choice):
             return self._number(name)
         labels = self._labels(name, kind)
@@ -187,6 +238,12 @@ class Line:
         ]
 
 
+def lines_of(sheet: Sheet, schema: Schema) -> list[Line]:
+    """A `Line` for each row of the sheet."""
+    curves = CurveReader(sheet, schema.criteria.takes_arrays)
+    return [Line(sheet, schema, curves, n, gather_points(sheet, cells)) for n, cells in sheet.rows]
+
+
 def _as_number(label: Label) -> float | None:
     return numbers.parse_number(label) if isinstance(label, str) else float(label)
 
@@ -197,12 +254,13 @@ def required_variables(space: Space) -> list[str]:
 
 
 def read_assignments(texts: list[str], problem: Problem) -> dict[str, Any]:
-    """Variables and their values, from command-line arguments such as web=2.5."""
-    values: dict[str, Any] = {}
+    """Variables and their values, from command-line arguments such as web=2.5 or t=[1,2]."""
+    schema, values = Schema(problem), dict[str, Any]()
+    names = [*problem.variables, *schema.space.names]
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
-        if not equals or name not in problem.variables:
-            hint = suggest(name, problem.variables)
+        if not equals or name not in names:
+            hint = suggest(name, dict.fromkeys(names))
             raise InputError(f"{brief(text)} does not read VARIABLE=VALUE. {hint}")
-        values |= Line(Sheet("", delimiter=","), problem, 0, {name: value}).params()
+        values |= lines_of(Sheet("", rows=[(0, {name: value})], delimiter=","), schema)[0].params()
     return values

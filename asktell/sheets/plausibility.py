@@ -6,11 +6,14 @@ import re
 from collections import Counter
 from difflib import get_close_matches
 
+import numpy as np
+
 from asktell.errors import AskTellError, InputError, brief, suggest
 from asktell.formats.text import fold
 from asktell.ledger.rows import OK
 from asktell.ledger.tables import Table
 from asktell.problem.problem import Problem
+from asktell.problem.variables import flatten
 from asktell.sheets.lines import Line
 from asktell.sheets.sheet import UNCHANGED, Sheet
 
@@ -72,7 +75,10 @@ def check_for_misnamed_results(sheet: Sheet, lines: list[Line], problem: Problem
 def column_notes(lines: list[Line], problem: Problem, dropped: set[str], rows: str) -> list[str]:
     """Messages on how the columns that are neither variables nor results were treated."""
     columns = dict.fromkeys(name for line in lines for name in line.cells)
-    computed = {*problem.formulas, *problem.constraints}.difference(problem.told, problem.variables)
+    rules = lines[0].schema.criteria.constraints if lines else ()
+    computed = {*problem.formulas, *problem.constraints, *rules}.difference(
+        problem.told, problem.variables, flatten(problem.variables)
+    )
     notes = []
     if any("reason" in line.cells and not line.status.reason for line in lines):
         notes.append("A reason is kept only with a status that says that the row failed.")
@@ -94,6 +100,7 @@ def placeholder_notes(lines: list[Line], stored: Table) -> list[str]:
     its files, results that are the same for different designs are therefore suspect too.
     """
     rows = stored.rows[stored.rows.status == OK]
+    rows = rows[np.array([not one.curves for one in rows.details], dtype=bool)]
     Y = rows.Y[:, stored.schema.criteria.told_columns]
     if not Y.size:
         return []

@@ -8,8 +8,10 @@ from typing import Any
 
 from asktell.errors import FormatError, InputError, brief
 from asktell.formats.text import JSON, decode
-from asktell.problem.problem import RESERVED, Problem
-from asktell.problem.variables import Choice
+from asktell.ledger.tables import unit_of
+from asktell.problem.problem import RESERVED
+from asktell.problem.schema import Schema
+from asktell.problem.space import Space
 from asktell.sheets.columns import Columns
 from asktell.sheets.sheet import Sheet
 from asktell.sheets.text_files import read_text_table
@@ -56,23 +58,28 @@ class InputFile:
         return fenced[1] + fenced[2] if fenced else text
 
 
-def read_sheet(file: InputFile, problem: Problem, *needed: Sequence[str]) -> Sheet:
-    """Read a file of a problem's variables and results. It must have one set of `needed` names."""
-    known = [*RESERVED, *problem.variables, *problem.told, *problem.formulas, *problem.constraints]
-    choices = {n: v.choices for n, v in problem.variables.items() if isinstance(v, Choice)}
-    numeric = set(known).difference(RESERVED, choices)
+def expected_columns(schema: Schema, *needed: Sequence[str]) -> Columns:
+    """The columns of a file of variables and results, which must have one set of `needed` names."""
+    problem, space = schema.problem, schema.space
+    names = [*space.names, *space.arrays, *problem.told, *problem.formulas, *problem.constraints]
+    known = dict.fromkeys([*RESERVED, *names, *schema.criteria.names])
+    numeric = set(known).difference(RESERVED, (space.names[column] for column in space.labels))
+    units = {name: unit for name in known if (unit := unit_of(name, problem))}
+    curves = set(problem.told).difference(problem.objectives)
     objectives = list(problem.objectives)
-    columns = Columns(
-        dict.fromkeys(known), needed, numeric, problem.told, objectives, problem.units
-    )
+    return Columns(known, needed, numeric, problem.told, objectives, units, space.arrays, curves)
+
+
+def read_sheet(file: InputFile, columns: Columns, space: Space) -> Sheet:
+    """Read a file of any format that has these columns."""
     if is_workbook(file.data):
         sheet = read_workbook(file.data, file.source, columns, file.sheet)
     else:
         sheet = Sheet(file.source, columns)
-        labels = [str(label) for some in choices.values() for label in some]
-        text = file.text(known + labels, sheet.notes)
+        labels = [str(label) for some in space.labels.values() for label in some]
+        text = file.text([*columns.known, *labels], sheet.notes)
         if _JSON_START.match(text):
-            _read_json(text, sheet, problem.variables)
+            _read_json(text, sheet, {*space.names, *space.arrays})
         else:
             read_text_table(text, sheet)
     sheet.decimal = file.decimal
@@ -109,6 +116,7 @@ def _json_rows(
             raise FormatError(f"{where}: expected a JSON object, not {brief(item)}.")
         _flatten(item, variables, where)
         if (keys := tuple(item)) not in resolved:
+            sheet.columns = sheet.columns.with_points(keys, where)
             resolved[keys] = sheet.columns.resolve(keys, where, sheet.notes)
         yield line, dict(zip(resolved[keys], item.values(), strict=True))
 

@@ -1,6 +1,7 @@
 """The rows of a user's file, and the conversion of their cells to numbers."""
 
 import contextlib
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -47,6 +48,16 @@ def is_number(cell: Any) -> bool:
     return numbers.parse_number(numbers.with_point(numbers.tidy(str(cell)))) is not None
 
 
+def _exported_list(cell: Any) -> list[float] | None:
+    """The list of numbers in a cell, if it is written exactly as asktell writes one."""
+    if isinstance(cell, str) and cell.startswith("[") and cell.count("[") == 1:
+        with contextlib.suppress(ValueError, RecursionError):
+            values = json.loads(cell)
+            if all(type(v) in (int, float) for v in values) and json.dumps(values) == cell:
+                return list(values)
+    return None
+
+
 @dataclass
 class Sheet:
     """A table from a user's file, with its columns named."""
@@ -84,6 +95,7 @@ class Sheet:
 
     def read_header(self, titles: Sequence[str]) -> list[str]:
         """The name of each column. Raises `FormatError` if a needed one is missing."""
+        self.columns = self.columns.with_points(titles, self.source)
         names = self.columns.resolve(titles, self.source, self.notes)
         self.columns.require(names, self.source)
         while names and not names[-1]:
@@ -131,6 +143,9 @@ class Sheet:
                 return {}
             stem, inside = split_unit(text := cell.strip().removeprefix("'"))
             unit = inside if inside is not None and not stem else text
+            is_list = unit != "1" or name in self.columns.arrays
+            if not stem and is_list and all(map(is_number, re.split(r"[\s,;]+", unit)[:2])):
+                return {}
             declared = self.columns.units.get(name)
             if name in self.columns.numeric:
                 as_declared = declared and same_unit(unit, declared) and not is_number(unit)
@@ -153,14 +168,18 @@ class Sheet:
         """A cell as text, without the apostrophe that keeps CSV from being a formula."""
         return unescape(cell) if isinstance(cell, str) and self.delimiter else str(cell)
 
-    def numeral(self, column: str, cell: Any) -> str:
-        """A cell's text with a decimal point and no grouping, if it is a number."""
+    def numeral(self, column: str, cell: Any, nearby: set[str] | None = None) -> str:
+        """A cell's text with a decimal point and no grouping, if it is a number.
+
+        `nearby` has the decimal marks of the other numbers in the same cell, if there are any.
+        """
         if not isinstance(cell, str):
             return str(cell)
         text = numbers.tidy(cell)
         mark = numbers.ambiguous_mark(text)
         if mark and not self.decimal:
-            marks = self._seen_marks(column) or self._seen_marks(None) or self._usual_mark(text)
+            marks = nearby or self._seen_marks(column) or self._seen_marks(None)
+            marks = marks or self._usual_mark(text)
             if marks != {mark}:
                 raise FormatError(
                     f"{column} = {text} is ambiguous: its {mark!r} may be a decimal mark or set "
@@ -196,6 +215,8 @@ class Sheet:
 
     def value(self, column: str, cell: Any) -> Any:
         """A cell of unknown kind: a number if it can be nothing else, or else text as typed."""
+        if not self.is_json and (values := _exported_list(cell)):
+            return values
         if self.delimiter is None:
             return cell
         try:

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Iterator
 
+from asktell import limits
 from asktell.errors import FormatError
 from asktell.formats.numbers import parse_number
 from asktell.formats.tables import Word, header_words, is_rule, split_line, words
@@ -129,25 +130,27 @@ def _is_comment(sheet: Sheet, names: list[str], cells: list[str]) -> bool:
     return True
 
 
-def csv_rows(
-    lines: list[str], skip: int, delimiter: str, source: str
-) -> Iterator[tuple[int, list[str]]]:
+def csv_rows(lines: list[str], skip: int, delimiter: str, source: str) -> _Rows:
     """The line number and the cells of each row after the first `skip` lines."""
     # A quote that never closes would swallow the rows after it. A sentinel line detects that.
     reader = csv.reader([*lines[skip:], "\0"], delimiter=delimiter, skipinitialspace=True)
-    line = skip + 1
+    line, rows = skip + 1, []
+    usual_limit = csv.field_size_limit(limits.TABLE_BYTES)  # a curve may be one cell
     try:
         for cells in reader:
             if cells == ["\0"] and line > len(lines):
-                return
+                break
             if any("\0" in cell for cell in cells):
                 raise FormatError(
                     f"{source}, line {line}: a quote never closes, or this is not text."
                 )
-            yield line, cells
+            rows.append((line, cells))
             line = skip + reader.line_num + 1
     except csv.Error as error:
         raise FormatError(f"{source}, line {line} is not readable as CSV: {error}.") from None
+    finally:
+        csv.field_size_limit(usual_limit)
+    return rows
 
 
 def _aligned_rows(

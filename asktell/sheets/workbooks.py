@@ -85,8 +85,9 @@ def _find_header(worksheet: Worksheet, columns: Columns) -> tuple[int, int]:
 def _has_needed(header: list[Any], columns: Columns) -> bool:
     """Whether the needed columns are there. Units are ignored, so that a wrong one is reported."""
     lenient = replace(columns, units={})
-    titles = list({str(lenient.match(str(c))[0] or c): str(c) for c in header}.values())
     try:
+        lenient = lenient.with_points(list(map(str, header)), "")
+        titles = list({str(lenient.match(str(c))[0] or c): str(c) for c in header}.values())
         lenient.require(lenient.resolve(titles, "", {}), "")
     except FormatError:
         return False

@@ -122,3 +122,16 @@ def test_a_row_of_totals_is_not_added_as_a_design(tmp_path):
         with pytest.raises(AskTellError, match=r"line 4: .* seems to sum up the rows above"):
             add(study, content + footer)
     assert add(study, content + "average,0.2,3.1").counts["added"] == 3
+
+
+def test_results_outside_the_bounds_are_kept_on_request_and_stay_off_the_front(empty):
+    content = "web,ribs,alloy,mass,stiffness,stress\n9,3,Ti,1,900,5\n2,3,Ti,13,310,640\n"
+    with pytest.raises(AskTellError, match=r"line 2: web = 9\.0 is outside.*--allow-outside"):
+        add(empty, content)
+    with pytest.raises(AskTellError, match=r"line 4: web = 8\.0 is outside"):
+        add(empty, content + "8,3,Ti,,,\n", allow_outside=True)
+    content += "10,3,Ti,2,800,6\n"
+    assert "2 of the rows are outside" in add(empty, content, allow_outside=True).notes[0]
+    assert [row.params["web"] for row in empty.history] == [9, 2, 10]
+    assert empty.front().ids.tolist() == [2]
+    assert +add(empty, content, allow_outside=True).counts == {"known already": 3}
