@@ -1,6 +1,5 @@
 """Errors and warnings for files that can be read, but may not mean what they say."""
 
-import contextlib
 import math
 import re
 from collections import Counter
@@ -28,19 +27,21 @@ def refuse_total(line: Line, lines: list[Line]) -> None:
     """Refuse a line that is labelled as the total or mean of those above it, and has that value."""
     if not any(line is last for last in lines[-_FOOTER_LINES:]) or not _is_labelled_total(line):
         return
-    above = [one for one in lines if one.number < line.number and not _is_labelled_total(one)]
-    for name in line.problem.told:
-        with contextlib.suppress(AskTellError, KeyError, TypeError):
-            values = [one.sheet.number(name, one.cells[name]) for one in above if name in one.cells]
-            given, total = line.sheet.number(name, line.cells[name]), sum(values)
-            if len(values) > 1 and any(
-                math.isclose(given, total / n, rel_tol=1e-3) for n in (1, len(values))
-            ):
-                break
-    else:
-        return
-    label = next(iter(line.cells.values()))
-    raise InputError(f"{brief(label)} seems to sum up the rows above it. Remove it.")
+    sheet = line.sheet
+    rows = dict(sheet.rows)
+    cells = rows[line.number]
+    above = [rows[x.number] for x in lines if x.number < line.number and not _is_labelled_total(x)]
+    for name in cells.keys() & sheet.columns.results or cells.keys() & sheet.columns.numeric:
+        try:
+            values = [float(sheet.number(name, row[name])) for row in above if name in row]
+            given = float(sheet.number(name, cells[name]))
+        except (AskTellError, TypeError, OverflowError):
+            continue
+        if len(values) > 1 and any(
+            math.isclose(given, sum(values) / n, rel_tol=1e-3) for n in (1, len(values))
+        ):
+            label = next(iter(line.cells.values()))
+            raise InputError(f"{brief(label)} seems to sum up the rows above it. Remove it.")
 
 
 def _is_labelled_total(line: Line) -> bool:

@@ -208,7 +208,7 @@ class Sheet:
             value = {"true": 1.0, "false": 0.0}.get(fold(cell))
         if value is None:
             means_none = fold(cell).startswith(("#", "n/a", "na", "err", "fail"))
-            is_result = column in self.columns.results
+            is_result = column in self.columns.results and column not in self.columns.points
             hint = " NaN as a result marks a failure." if means_none and is_result else ""
             raise FormatError(f"{column} = {brief(cell)} is not a number.{hint}")
         return value

@@ -137,6 +137,11 @@ def test_a_first_row_of_only_lists_is_not_a_row_of_units(empty):
     assert [candidate.params["t"] for candidate in empty.ask(2)] == [[1, 2], [3, 4]]
 
 
+def test_a_row_of_totals_under_numbered_columns_is_no_design(empty):
+    with pytest.raises(AskTellError, match="line 4: 'Total' seems to sum up"):
+        add(empty, "id,t[0],t[1],force[0],force[1]\n1,1,2,3,4\n2,2,3,4,5\nTotal,3,5,7,9")
+
+
 def test_a_correction_replaces_a_whole_curve(study):
     study.tell([1, 2], CURVES)
     with pytest.raises(AskTellError, match=r"no column force\[2\]"):
