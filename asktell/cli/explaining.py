@@ -1,5 +1,6 @@
 """explain and predict: what models of the results say."""
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -12,11 +13,13 @@ if TYPE_CHECKING:
     from asktell.ledger.tables import Table
 
 _SHOWN_VARIABLES = 20
+"""The number of variables in the table of importances."""
 
 
 def explain(file: Source, json: Json = False) -> None:
     """Say which variables drive each result, what limits the front, and what to do next."""
     from asktell.analysis.advice import advice
+    from asktell.analysis.calibration import calibration, error_table, remarks
     from asktell.analysis.modelling import TRUSTED, by_importance, fit
     from asktell.project.sources import look_at
 
@@ -24,13 +27,19 @@ def explain(file: Source, json: Json = False) -> None:
     try:
         model = fit(history)
         accuracy, importance = model.accuracy, model.importance()
-    except InputError as lack:
-        say(f"There are no importances: {lack}")
+    except InputError as error:
+        say(f"There are no importances: {error}")
         accuracy, importance = {}, {}
-    lines = advice(history, importance)
+    lines, fitted = advice(history, importance), calibration(history)
     if json:
-        print_json({"accuracy": accuracy, "importance": importance, "advice": lines})
+        record = {"accuracy": accuracy, "importance": importance, "advice": lines}
+        print_json(record | ({"estimated_errors": asdict(fitted)} if fitted else {}))
         return
+    if fitted:
+        if rows := error_table(fitted, history):
+            print_columns(list(map(list, zip(*rows, strict=True))))
+            print()
+        print_text("\n".join(map(wrapped, remarks(fitted))) + "\n")
     if importance:
         names = by_importance(history.schema.space.names, importance.values())[:_SHOWN_VARIABLES]
         print("The share of each result's variance in which a variable has a part:\n")
