@@ -8,7 +8,7 @@ import numpy as np
 from asktell.analysis.progress import recent_gain
 from asktell.ledger import fronts
 from asktell.ledger.rows import FAILED, OK, usable
-from asktell.ledger.tables import Table, show, unit_of
+from asktell.ledger.tables import Table, by_design, show, unit_of
 from asktell.problem.variables import Choice
 
 _OFTEN = 0.3
@@ -23,16 +23,16 @@ _BY_CHANCE = 0.01
 """The significance level for a cluster of failures."""
 _SLOW_GAIN = 0.002
 """The recent relative gain below which more simulations are unlikely to pay."""
-_LEAST_RESULTS = 20
-"""The number of feasible results that advice needs."""
+_LEAST_DESIGNS = 20
+"""The number of feasible designs that advice needs."""
 _MOST_OF_A_KIND = 5
 """The number of sentences about bounds, and about constraints."""
 
 
 def advice(history: Table, importance: Mapping[str, Mapping[str, float]]) -> list[str]:
     """All advice on a run. `importance` is that of a `Model`, or empty."""
-    unimportant = _unimportant(history, importance)
-    lines = limiting_factors(history, unimportant)
+    unimportant, designs = _unimportant(history, importance), by_design(history)
+    lines = limiting_factors(designs, unimportant)
     if unimportant:
         names = ", ".join(map(show, unimportant[:12])) + (
             " and others" if len(unimportant) > 12 else ""
@@ -40,14 +40,15 @@ def advice(history: Table, importance: Mapping[str, Mapping[str, float]]) -> lis
         lines.append(
             f"What barely matters: {names}, with under 2% of any result's variance in all."
         )
-    return [*lines, *_failures(history), *_outlook(history)]
+    return [*lines, *_failures(history), *_outlook(designs)]
 
 
 def limiting_factors(history: Table, unimportant: list[str] | None = None) -> list[str]:
     """Sentences on the constraints and bounds that are active on the front."""
-    if not len(front := fronts.front(history)) or history.feasible.sum() < _LEAST_RESULTS:
+    designs = by_design(history)
+    if not len(front := fronts.front(designs)) or designs.feasible.sum() < _LEAST_DESIGNS:
         return []
-    kinds = _active_constraints(front, history), _active_bounds(front, unimportant or [])
+    kinds = _active_constraints(front, designs), _active_bounds(front, unimportant or [])
     return [line for kind in kinds for _, line in sorted(kind, reverse=True)[:_MOST_OF_A_KIND]]
 
 
@@ -77,13 +78,10 @@ def _active_bounds(front: Table, unimportant: list[str]) -> Iterator[tuple[int, 
         for side, gap, end in (("lower", U[:, gene], ends[0]), ("upper", 1 - U[:, gene], ends[1])):
             count = int(((gap < reach) & space.active(X, column)).sum())
             if count >= _OFTEN * len(front):
-                yield (
-                    count,
-                    (
-                        f"{show(name)} is at its {side} bound of {_with_unit(name, end, front)} in "
-                        f"{_some_of(count, front)}. Widening it may pay."
-                    ),
-                )
+                bound = f"its {side} bound of {_with_unit(name, end, front)}"
+                # A bound of 0 is usually physical: the quantity cannot change its sign.
+                hint = "" if end == 0 else " Widening it may pay."
+                yield count, f"{show(name)} is at {bound} in {_some_of(count, front)}.{hint}"
 
 
 def _active_constraints(front: Table, history: Table) -> Iterator[tuple[int, str]]:
@@ -121,7 +119,10 @@ def _failures(history: Table) -> Iterator[str]:
     from scipy.stats import hypergeom
 
     rows, space = history.rows, history.schema.space
-    rows = rows[np.isin(rows.status, (OK, FAILED)) & usable(rows, history.schema)]
+    ended = np.flatnonzero(np.isin(rows.status, (OK, FAILED)) & usable(rows, history.schema))
+    # Replicates with the same outcome are no independent evidence, so they count once.
+    outcomes = 2 * history.design_ids[ended] + (rows.status[ended] == FAILED)
+    rows = rows[ended[np.unique(outcomes, return_index=True)[1]]]
     failed = rows.status == FAILED
     if failed.sum() < 3 or failed.all():
         return
@@ -155,13 +156,13 @@ def _failures(history: Table) -> Iterator[str]:
         yield f"No one variable explains the {failed.sum():,} failures."
 
 
-def _outlook(history: Table) -> Iterator[str]:
-    if history.feasible.sum() < _LEAST_RESULTS or not (gain := recent_gain(history)):
-        yield "There are too few feasible results to say whether more simulations will pay."
+def _outlook(designs: Table) -> Iterator[str]:
+    if designs.feasible.sum() < _LEAST_DESIGNS or not (gain := recent_gain(designs)):
+        yield "There are too few feasible designs to say whether more simulations will pay."
         return
     verdict = "are likely" if gain.share >= _SLOW_GAIN else "are unlikely"
-    measure = "hypervolume" if history.problem.n_obj > 1 else "improvement"
+    measure = "hypervolume" if designs.problem.n_obj > 1 else "improvement"
     yield (
         f"More simulations of this problem {verdict} to pay: the last {gain.window:,} feasible "
-        f"results added {gain.share:.2%} of the {measure}."
+        f"designs added {gain.share:.2%} of the {measure}."
     )

@@ -8,35 +8,37 @@ import numpy as np
 
 from asktell._arrays import Floats, Ints
 from asktell.analysis.indicators import Volume, hypervolume
-from asktell.ledger.tables import Table, minimised, show
+from asktell.ledger.tables import Table, by_design, minimised, show
 from asktell.operators.distances import scaled, spans
 from asktell.operators.sorting import nondominated
 
 FIRST = 30
-"""The reference point comes from this many of the first feasible results, and then stays."""
+"""The reference point is fixed by this many of the first feasible designs."""
 _LEAST_WINDOW = 50
+"""The number of recent designs over which a gain must be measured before a run may stop on it."""
 
 
 @dataclass(frozen=True)
 class Gain:
     share: float
-    """The part of the present hypervolume that the last `window` feasible results added."""
+    """The part of the present hypervolume that the last `window` feasible designs added."""
     window: int
     reference: dict[str, float]
     exact: bool
     settled: bool
-    """Whether there are enough results to judge by."""
+    """Whether there are enough designs to judge by."""
 
 
 class Frame:
-    """A run's feasible results in id order, scaled so that the reference point is (1, ..., 1).
+    """A run's feasible designs in id order, scaled so that the reference point is (1, ..., 1).
 
-    That point is the worst of the first results, penalties apart, plus a tenth of their range.
+    That point is the worst of the first designs plus a tenth of their range, ignoring penalties.
     """
 
     def __init__(self, history: Table) -> None:
-        feasible = history.feasible
-        self.ids, F = history.ids[feasible], minimised(history)[feasible]
+        designs = by_design(history)
+        feasible = designs.feasible
+        self.ids, F = designs.ids[feasible], minimised(designs)[feasible]
         low, quarter, three_quarters, high = np.quantile(F[:FIRST], (0, 0.25, 0.75, 1), axis=0)
         fence = three_quarters + 100 * (three_quarters - quarter)
         high = np.where(three_quarters > quarter, np.minimum(high, fence), high)
@@ -46,7 +48,7 @@ class Frame:
         self.reference = dict(zip(history.problem.objectives, point.tolist(), strict=True))
 
     def volumes(self, counts: Ints | list[int]) -> list[Volume]:
-        """The hypervolume of the first so many results, for each of the rising `counts`."""
+        """The hypervolume of the first n designs, for each n in the ascending `counts`."""
         volumes, done = [], 0
         best: Floats = self._Z[:0]
         for count in counts:
@@ -59,7 +61,7 @@ class Frame:
 def in_words(gain: Mapping[str, Any]) -> str:
     """The fields of a `Gain`, as a sentence."""
     point = ", ".join(f"{name} = {show(value)}" for name, value in gain["reference"].items())
-    recent = f"The last {gain['window']:,} feasible results added {gain['share']:.2%}"
+    recent = f"The last {gain['window']:,} feasible designs added {gain['share']:.2%}"
     if len(gain["reference"]) == 1:
         return f"{recent} of the improvement from {point}."
     estimate = "" if gain["exact"] else " (estimate)"
@@ -67,11 +69,12 @@ def in_words(gain: Mapping[str, Any]) -> str:
 
 
 def recent_gain(history: Table) -> Gain | None:
-    """The gain over the last fifth of the feasible results, or the last 50 if that is more."""
-    count = int(history.feasible.sum())
+    """The gain over the last fifth of the feasible designs, or the last 50 if that is more."""
+    designs = by_design(history)
+    count = int(designs.feasible.sum())
     if count < 2:
         return None
-    frame, window = Frame(history), min(max(count // 5, _LEAST_WINDOW), count // 2)
+    frame, window = Frame(designs), min(max(count // 5, _LEAST_WINDOW), count // 2)
     before, now = frame.volumes([count - window, count])
     share = max(1 - before / now, 0.0) if now else 0.0
     return Gain(share, window, frame.reference, now.exact and before.exact, window >= _LEAST_WINDOW)

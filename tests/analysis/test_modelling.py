@@ -99,7 +99,7 @@ def test_advice_names_bounds_limits_idle_variables_and_failures():
     opt.add(best := {"x": 0, "y": 0.4, "z": 0, "v": 0.5}, results(best))
     lines = advice(opt.history, asktell.fit(opt).importance())
     assert lines[0] == "stress <= 60 binds in the best design."
-    assert lines[1] == "x is at its lower bound of 0 mm in the best design. Widening it may pay."
+    assert lines[1] == "x is at its lower bound of 0 mm in the best design."
     assert (
         "barely matters: z, v," in lines[2]
         and "Failures gather where v is at least 0.7" in lines[3]
