@@ -10,61 +10,116 @@ from numpy.typing import NDArray
 
 from asktell import checks
 from asktell.ledger import fronts
+from asktell.ledger.details import curves_of
 from asktell.ledger.filters import meeting
 from asktell.ledger.tables import Table, columns_of, show, titled
 from asktell.report.figures import thin
 
 _MOST_VALUES = 4_000_000
-"""About 40 MB of page."""
+"""The number of values in the table: about 40 MB of page."""
 _MOST_FOLDERS = 10_000
+"""With more designs than this, the column of folders is left out."""
+_MOST_LABELS = 40
+"""A column of text with more distinct values than this is not plotted."""
+_LONGEST_LIST = 200
+"""The characters that are shown of a further result that is a list or a dict."""
+_CHUNK = 200
+"""The number of designs whose curves are converted to lists at one time."""
 _OTHER, _INFEASIBLE, _FEASIBLE, _FRONT = range(4)
 
 
-def embedded_rows(history: Table, kept_ids: Sequence[int]) -> Table:
-    """All rows, replicates with their mean in the first. Of too many: the front, and a sample."""
-    rows, designs = history.rows.copy(), fronts.evaluated_designs(history)
-    rows[designs.ids - 1] = designs.rows
-    table = Table(history.schema, rows)
-    most = max(_MOST_VALUES // (rows.X.shape[1] + rows.Y.shape[1] + 2), 100)
-    if len(table) <= most:
-        return table
-    samples = thin(fronts.front(history), most // 2).ids, thin(table, most // 2).ids
-    return table[np.isin(table.ids, [*samples[0], *samples[1], *kept_ids])]
+def embedded_designs(designs: Table, kept_ids: Sequence[int]) -> Table:
+    """The designs that the page holds. Of too many: `kept_ids`, the front, and a sample."""
+    most = max(_MOST_VALUES // (designs.rows.X.shape[1] + designs.rows.Y.shape[1] + 2), 100)
+    if len(designs) <= most:
+        return designs
+    samples = thin(fronts.front(designs), most // 2).ids, thin(designs, most // 2).ids
+    return designs[np.isin(designs.ids, [*samples[0], *samples[1], *kept_ids])]
 
 
-def pack_designs(table: Table, history: Table, limits: Sequence[str]) -> dict[str, Any]:
-    problem, designs = table.problem, fronts.evaluated_designs(history)
+def pack_designs(table: Table, designs: Table, limits: Sequence[str]) -> dict[str, Any]:
+    """The columns of `table`, which is a part of `designs`, and which rows meet each limit."""
+    problem, evaluated = table.problem, fronts.evaluated_designs(designs)
     standing = np.where(np.isfinite(table.F).all(axis=1) & ~table.feasible, _INFEASIBLE, _OTHER)
-    standing[np.isin(table.ids, designs.ids[designs.feasible])] = _FEASIBLE
-    standing[np.isin(table.ids, fronts.front(history).ids)] = _FRONT
+    standing[np.isin(table.ids, evaluated.ids[evaluated.feasible])] = _FEASIBLE
+    standing[np.isin(table.ids, fronts.front(designs).ids)] = _FRONT
     signs = dict(zip(problem.objectives, table.schema.criteria.signs.tolist(), strict=True))
-    columns, packed = columns_of(table), []
+    (columns, arrays), packed = shown_columns(table), []
     if len(table) > _MOST_FOLDERS:
         columns.pop("folder", None)
     for name, title in zip(columns, titled(columns, problem), strict=True):
         values, labels = _numbers(columns[name])
-        role = "result" if labels is None or len(labels) <= 40 else "text"
-        role = (
-            "variable"
-            if name in table.schema.space.column
-            else "objective"
-            if name in signs
-            else role
-        )
-        role = name if name in ("id", "status", "reason", "folder") else role
+        role = _role(name, table, labels, is_array=name in arrays)
         packed.append(
-            {"name": name, "title": title, "role": role, "sign": signs.get(name)}
-            | {"labels": labels, "values": _text(values.astype("<f8"))}
+            {
+                "name": name,
+                "title": f"{title}, worst point" if role == "worst" else title,
+                "role": role,
+                "sign": signs.get(name),
+                "decides": name in signs or name in table.schema.criteria.constraints,
+                "labels": labels,
+                "values": as_base64(values.astype("<f8")),
+            }
         )
     return {
         "columns": packed,
-        "standing": _text(standing.astype(np.uint8)),
-        "limits": [{"text": one, "met": _text(meeting(table, one)[0])} for one in limits],
+        "standing": as_base64(standing.astype(np.uint8)),
+        "limits": [{"text": one, "met": as_base64(meeting(table, one)[0])} for one in limits],
     }
 
 
+def shown_columns(table: Table) -> tuple[dict[str, list[Any]], set[str]]:
+    """The columns for the report's tables, and the names of those that stand for lists.
+
+    A constraint on a curve has its worst point, and any other list a short text. A told value that
+    a formula overrides is left out.
+    """
+    criteria, columns, arrays = table.schema.criteria, dict[str, list[Any]](), set()
+    overridden = {f"results.{name}" for name in (*criteria.untold, *criteria.names)}
+    overridden -= {*criteria.untold, *criteria.names, *table.schema.space.names}
+    step = _CHUNK if curves_of(table.rows.details) else max(len(table), 1)
+    for start in range(0, max(len(table), 1), step):
+        for name, values in columns_of(table[start : start + step]).items():
+            if name in overridden:
+                continue
+            if not set(map(type, values)).isdisjoint((list, dict)):
+                arrays.add(name)
+                values = [_shortened(value) for value in values]
+            columns.setdefault(name, [None] * len(table))[start : start + step] = values
+    for name, worst in zip(criteria.constraints, table.G.T, strict=True):
+        if name in arrays:
+            columns[name] = [None if math.isnan(value) else value for value in worst.tolist()]
+    return columns, arrays
+
+
+def as_base64(array: NDArray[Any]) -> str:
+    return base64.b64encode(array.tobytes()).decode()
+
+
+def _shortened(value: Any) -> Any:
+    if not isinstance(value, list | dict):
+        return value
+    text = show(value)
+    return text if len(text) <= _LONGEST_LIST else text[: _LONGEST_LIST - 1] + "…"
+
+
+def _role(name: str, table: Table, labels: list[str] | None, *, is_array: bool) -> str:
+    """How the page uses a column. One with the role "text" is only in the download."""
+    if name in ("id", "status", "reason", "folder"):
+        return name
+    if name in table.schema.space.column:
+        return "variable"
+    if name in table.problem.objectives:
+        return "objective"
+    if is_array:
+        return "worst" if name in table.schema.criteria.constraints else "text"
+    if name == "simulations" and labels is not None:
+        return name
+    return "result" if labels is None or len(labels) <= _MOST_LABELS else "text"
+
+
 def _numbers(values: list[Any]) -> tuple[NDArray[np.float64], list[str] | None]:
-    """A column as numbers, or else as places among its labels."""
+    """A column as numbers, or else as indices into its labels."""
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {float} or (
         kinds <= {int, float}
@@ -72,11 +127,6 @@ def _numbers(values: list[Any]) -> tuple[NDArray[np.float64], list[str] | None]:
     ):
         numbers = np.array(values, dtype=float)
         return np.where(np.isfinite(numbers), numbers, np.nan), None
-    values = [show(value) if isinstance(value, list) else value for value in values]
     labels = sorted({str(value) for value in values if value is not None})
-    places = {label: place for place, label in enumerate(labels)}
-    return np.array([math.nan if v is None else places[str(v)] for v in values]), labels
-
-
-def _text(array: NDArray[Any]) -> str:
-    return base64.b64encode(array.tobytes()).decode()
+    indices = {label: index for index, label in enumerate(labels)}
+    return np.array([math.nan if v is None else indices[str(v)] for v in values]), labels

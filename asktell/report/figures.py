@@ -13,14 +13,15 @@ from asktell.engine.calls import engine_of
 from asktell.errors import InputError
 from asktell.ledger import fronts
 from asktell.ledger.rows import FAILED, OK
-from asktell.ledger.tables import Row, Table, minimised, show, with_unit
+from asktell.ledger.tables import Row, Table, by_design, minimised, show, with_unit
 from asktell.operators.distances import scaled, spans
 from asktell.problem.variables import Choice, Real
 from asktell.storage.study import Run
 
 MOST_POINTS = 2_000
-"""Of each kind, so that a page stays quick at any size of run."""
+"""The number of points of each kind that are drawn, so that a page stays quick for any run."""
 _MOST_VARIABLES = 12
+"""The number of variables in the plot of failures. Hover text has twice as many."""
 _MOST_AXES = 58
 """Plotly draws 60 parallel axes, and two of them are the id and the kind."""
 _COLOURS = {"dominated": "#aab2bd", "infeasible": "#e8a765", "front": "#1768ac", "pick": "#d7263d"}
@@ -28,29 +29,29 @@ _SIZES = {"dominated": 5, "infeasible": 5, "front": 8, "pick": 15}
 
 
 def plot_front(source: Table | HasHistory, pick: Row | None = None) -> Any:
-    """The front before the other designs: in 2D, in 3D, or as parallel coordinates to brush.
+    """The front, drawn over the other designs: in 2D, in 3D, or as parallel coordinates to brush.
 
-    A lone objective is drawn over the ids.
+    A single objective is drawn against the ids.
 
     Args:
         source: An optimizer, a study or a table.
         pick: A row to mark.
     """
-    history = table_of(source)
+    history = by_design(table_of(source))
     front = fronts.front(history)
     rest = history[np.isfinite(history.F).all(axis=1) & ~np.isin(history.ids, front.ids)]
     layers = {
         "infeasible": rest[~rest.feasible],
         "dominated": rest[rest.feasible],
         "front": front,
-        "pick": history[history.ids == (pick.id if pick else 0)],
+        "pick": history[history.ids == ((pick.design or pick.id) if pick else 0)],
     }
     problem = history.problem
     titles = [
         f"{_text(with_unit(n, problem))} ({sense})" for n, sense in problem.objectives.items()
     ]
-    lone = len(titles) == 1
-    titles = ["id", *titles] if lone else titles
+    is_single = len(titles) == 1
+    titles = ["id", *titles] if is_single else titles
     figure = _figure()
     if not len(front):
         _remark(figure, "No feasible result yet")
@@ -62,13 +63,13 @@ def plot_front(source: Table | HasHistory, pick: Row | None = None) -> Any:
             marker = {"color": _COLOURS[kind], "size": size}
             marker |= {"symbol": "diamond"} if kind == "pick" else {}
             name = kind if kind == "pick" else _counted(kind, shown, table)
-            points = np.c_[shown.ids, shown.F] if lone else shown.F
+            points = np.c_[shown.ids, shown.F] if is_single else shown.F
             figure.add_trace(_points(points, name, marker, _hover(shown)))
-    return _titled(figure, titles, None if lone else _ranges(front, rest))
+    return _titled(figure, titles, None if is_single else _ranges(front, rest))
 
 
 def _ranges(front: Table, rest: Table) -> Floats | None:
-    """A first view in which far-off designs do not shrink the front to a dot."""
+    """Initial axis ranges in which outliers do not shrink the front to a dot."""
     if len(front) < 5 or not len(rest):
         return None
     F, others = front.F.clip(-1e300, 1e300), rest.F
@@ -102,8 +103,8 @@ def _parallel_front(figure: Any, layers: dict[str, Table], titles: list[str]) ->
 
 
 def plot_progress(source: Table | HasHistory) -> Any:
-    """The hypervolume of `source`'s results up to each id, or a lone objective's best."""
-    history, figure = table_of(source), _figure(340)
+    """The hypervolume of `source`'s results up to each id, or a single objective's best."""
+    history, figure = by_design(table_of(source)), _figure(340)
     if not history.feasible.any():
         return _remark(figure, "No feasible result yet")
     frame = Frame(history)
@@ -126,7 +127,7 @@ def plot_progress(source: Table | HasHistory) -> Any:
 
 
 def plot_failures(source: Table | HasHistory) -> Any:
-    """Where the failures of `source` lie in each variable's range, the most telling first."""
+    """Where the failures of `source` lie in each variable's range, the most lopsided first."""
     history = table_of(source)
     failed, good = (history[history.rows.status == status] for status in (FAILED, OK))
     space = history.schema.space
@@ -209,7 +210,7 @@ def _counted(kind: str, shown: Table, table: Table) -> str:
 
 
 def _text(value: object, most: int = 80) -> str:
-    """Plotly reads a little HTML in labels."""
+    """A label, shortened and escaped, because Plotly interprets some HTML."""
     text = show(value)
     return html.escape(text if len(text) <= most else text[: most - 1] + "…", quote=False)
 

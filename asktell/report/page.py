@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from asktell._version import __version__
 from asktell.analysis import picking
 from asktell.analysis.advice import advice
+from asktell.analysis.calibration import calibration, error_table, remarks
 from asktell.analysis.modelling import TRUSTED, by_importance, fit
 from asktell.analysis.progress import in_words
 from asktell.analysis.summary import summarize
@@ -21,17 +22,24 @@ from asktell.formats.files import PathLike, write_atomically
 from asktell.ledger import fronts
 from asktell.ledger.filters import Limits, each_limit
 from asktell.ledger.log import log_columns
-from asktell.ledger.tables import Table, columns_of, show, titled
+from asktell.ledger.tables import Table, by_design, show, titled
 from asktell.operators.distances import FAR
 from asktell.problem.variables import Choice, Real, Variable, flatten
-from asktell.report.designs import embedded_rows, pack_designs
+from asktell.report.curves import pack_curves
+from asktell.report.designs import embedded_designs, pack_designs, shown_columns
 from asktell.report.figures import plot_failures, plot_progress
 from asktell.storage.study import Run, Study
 
 _ASSETS = Path(__file__).with_name("assets")
-_SCRIPTS = ("picking.js", "designs.js", "plots.js", "tables.js", "controls.js")
-_LOG_ROWS, _SHOWN_VARIABLES = 1_000, 20
-_PLOTTED_RESULTS, _MAIN_VARIABLES = 6, 2
+_SCRIPTS = ("picking.js", "designs.js", "plots.js", "curves.js", "tables.js", "controls.js")
+_LOG_ROWS = 1_000
+"""The number of the latest changes that are listed."""
+_SHOWN_VARIABLES = 20
+"""The number of variables in the table of importances."""
+_PLOTTED_RESULTS = 6
+"""The number of results that are plotted against their most important variables."""
+_MAIN_VARIABLES = 2
+"""The number of those variables for each result."""
 _RELOAD = 15_000
 """Milliseconds between the reloads of a live page, and one more for each of its rows."""
 
@@ -50,8 +58,8 @@ def write_report(
         run: An optimizer or a study.
         path: The file to write.
         title: The page's heading.
-        weights: Those that the page starts with, as for `asktell.pick`.
-        limits: Likewise.
+        weights: The weights that the page starts with, as for `asktell.pick`.
+        limits: The limits that it starts with, as for `asktell.pick`.
 
     Raises:
         InputError: For weights or limits that `asktell.pick` refuses.
@@ -77,13 +85,15 @@ def write_page(
     facts = summarize(history)
     baseline = (facts["baseline"] or {}).get("id", 0)
     chosen = picking.pick(history, weights=weights, limits=limits).id if facts["front"] else 0
-    table = embedded_rows(history, [chosen, baseline])
+    designs = by_design(history)
+    table = embedded_designs(designs, [chosen, baseline])
     importance, explained = _importance(history)
     variables = by_importance(history.schema.space.names, importance.values())
-    data = pack_designs(table, history, each_limit(limits)) | {
+    data = pack_designs(table, designs, each_limit(limits)) | {
         "source": source,
         "weights": None if weights is None else picking.read_weights(weights, problem).tolist(),
         "baseline": baseline,
+        "curves": pack_curves(designs, [chosen, baseline]),
         "variables": variables,
         "effects": [
             [result, variable]
@@ -93,7 +103,7 @@ def write_page(
         "rule": {"far": FAR, "corner": picking.CORNER, "bulge": picking.BULGE},
         "reload": is_live and _RELOAD + len(table),
         "figures": {
-            "progress": json.loads(plot_progress(history).to_json()),
+            "progress": json.loads(plot_progress(designs).to_json()),
             "failures": json.loads(plot_failures(history).to_json()),
         },
     }
@@ -101,10 +111,11 @@ def write_page(
     log = log_columns(run.changes[-_LOG_ROWS:])
     page = Template(_asset("page.html")).substitute(
         title=escape(title),
-        summary=escape(_summary(run, facts, len(table), len(history))),
+        summary=escape(_summary(run, facts, len(table), len(designs))),
         warnings="".join(f'<p class="warning">{escape(w)}</p>' for w in facts.get("warnings", ())),
         advice="".join(f"<li>{escape(line)}</li>" for line in advice(history, importance)),
         nearest="" if facts["front"] else _nearest(history),
+        errors=_standard_errors(designs),
         importance=explained,
         gain=escape(in_words(facts["gain"]) if facts["gain"] else ""),
         failures=_table(("count", "reason", "first ids"), failures[:20]) if failures else "",
@@ -128,9 +139,7 @@ def _summary(run: Run, facts: dict[str, Any], embedded: int, total: int) -> str:
     text = f"{run.name}, {run.done_reason or 'not finished'}: {run.spent:,} of {run.budget:,} "
     text += f"simulations ({counts}). {facts['front']:,} on the front."
     if embedded < total:
-        text += (
-            f" This page holds {embedded:,} of the rows, so `asktell pick` may find a better one."
-        )
+        text += f" This page holds {embedded:,} designs, so `asktell pick` may find a better one."
     return text
 
 
@@ -138,8 +147,8 @@ def _importance(history: Table) -> tuple[dict[str, dict[str, float]], str]:
     """The importances, and their part of the page."""
     try:
         model = fit(history)
-    except InputError as lack:
-        return {}, f"<p>Nothing yet: {escape(str(lack))}</p>"
+    except InputError as error:
+        return {}, f"<p>Nothing yet: {escape(str(error))}</p>"
     importance = model.importance()
     names = by_importance(history.schema.space.names, importance.values())[:_SHOWN_VARIABLES]
     rows = [
@@ -158,10 +167,19 @@ def _importance(history: Table) -> tuple[dict[str, dict[str, float]], str]:
     return importance, text + _table(["result", "R²", *names], rows)
 
 
+def _standard_errors(designs: Table) -> str:
+    if not (found := calibration(designs)):
+        return ""
+    rows = error_table(found, designs)
+    table = _table(rows[0], rows[1:]) if rows else ""
+    text = "".join(f"<p>{escape(line)}</p>" for line in remarks(found))
+    return f'<h2>Standard errors</h2><div id="errors">{table}{text}</div>'
+
+
 def _nearest(history: Table) -> str:
     if not len(nearest := fronts.least_violating(history, 5)):
         return ""
-    columns = {n: v for n, v in columns_of(nearest).items() if n not in ("status", "folder")}
+    columns = {n: v for n, v in shown_columns(nearest)[0].items() if n not in ("status", "folder")}
     columns = titled(columns, history.problem)
     return "<h3>Nearest to feasible</h3>" + _table(columns, zip(*columns.values(), strict=True))
 
@@ -173,6 +191,9 @@ def _settings(run: Run) -> Iterator[tuple[str, Any]]:
     )
     for part in ("objectives", "constraints", "formulas"):
         yield from ((f"{part[:-1]} {name}", text) for name, text in getattr(problem, part).items())
+    yield from (
+        (f"data {name}", list(v) if isinstance(v, tuple) else v) for name, v in problem.data.items()
+    )
     yield "algorithm", run.note or run.name
     yield from ((name, value) for name, value in run.settings.items() if value is not None)
 

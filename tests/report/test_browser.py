@@ -249,3 +249,35 @@ def test_columns_beyond_the_parallel_axes_are_mentioned_and_the_id_is_kept(page)
     page.open(opt)
     assert "13 of 71 columns" in page["#omitted"].text
     assert page.js("return parallel.data[0].dimensions[0].label") == "id"
+
+
+def test_the_curves_follow_the_pick_and_their_titles_stay_text(page):
+    problem = Problem(
+        {"k": Real(0, 4)},
+        {"misfit": "min"},
+        results=["x", ATTACK],
+        data={"xd": [1, 2, 3], "<b>yd</b>": [2, 5, 6]},
+        formulas={"misfit": f"sum((interp(xd, x, `{ATTACK}`) - `<b>yd</b>`) ** 2)"},
+        baseline={"k": 1},
+    )
+    opt = make("de", problem)
+    opt.add([{"k": k} for k in (1, 2, 3)], [{"x": [0, 4], ATTACK: [0, 4 * k]} for k in (1, 2, 3)])
+    page.open(opt)
+    drawn = "return byId('curves').firstChild.data.map(({y}) => [...y])"
+    data_and_baseline = [[2, 5, 6], [0, 4], [-1, -3, -3]]
+    assert page.js(drawn) == [*data_and_baseline, [0, 8], [0, -1, 0]]
+    page.limit("k", ">=", "2.5")
+    assert page.js(drawn) == [*data_and_baseline, [0, 12], [1, 1, 3]]
+    assert "<b>yd</b>" in page["#curves"].text and "</script><script>" in page["#curves"].text
+    assert page.js("return document.images.length") == 0
+
+
+def test_results_that_only_feed_formulas_leave_the_variables_their_axes(page):
+    outputs = [f"r{i}" for i in range(15)]
+    variables = {f"x{i}": Real(0, 1) for i in range(10)}
+    formulas = {"f": " + ".join(outputs)}
+    problem = Problem(variables, {"f": "min"}, {"g": "<= 2"}, results=outputs, formulas=formulas)
+    opt = finish(make("de", problem, 8), lambda p: dict.fromkeys([*outputs, "g"], p["x1"]))
+    page.open(opt)
+    labels = page.js("return parallel.data[0].dimensions.map(({label}) => label)")
+    assert {*variables, "f", "g"} <= set(labels) and len(labels) == 17

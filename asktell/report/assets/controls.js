@@ -7,6 +7,7 @@ let lastTouched = 0;
 function draw() {
   drawDesigns(sortBy, compare);
   drawCompared();
+  drawCurves();
   drawEffects();
   drawChoices();
   return Promise.all([drawScatter(), drawParallel()]);

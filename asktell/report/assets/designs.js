@@ -10,12 +10,12 @@ function unpack(text, Kind) {
   return new Kind(bytes.buffer);
 }
 
-// A column has a `name`, `title`, `role` and `values`. With `labels`, the values are indices into them.
+// A column `decides` if it is an objective or a constraint. It has a `name`, `title`, `role` and `values`. With `labels`, the values are indices into them.
 const columns = data.columns.map((column) => ({ ...column, values: unpack(column.values, Float64Array) }));
 const withRole = (...roles) => columns.filter((column) => roles.includes(column.role));
 const [idColumn] = withRole("id");
 const objectives = withRole("objective");
-const axes = withRole("variable", "objective", "result");
+const axes = withRole("variable", "objective", "result", "worst");
 const rows = Array.from(idColumn.values.keys());
 const rowOf = new Map(rows.map((row) => [idColumn.values[row], row]));
 const F = objectives.map(({ values, sign }) => values.map((value) => sign * value));

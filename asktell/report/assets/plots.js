@@ -37,7 +37,7 @@ function firstRange(column, drawn) {
 }
 
 function hover(row) {
-  const lines = [...withRole("variable").slice(0, MOST_AXES), ...withRole("objective", "result").slice(0, MOST_AXES)];
+  const lines = [...withRole("variable").slice(0, MOST_AXES), ...withRole("objective", "result", "worst").slice(0, MOST_AXES)];
   return [`id ${idColumn.values[row]}`, ...lines.map((column) => `${escaped(column.title)} = ${escaped(shown(column, row))}`)].join("<br>");
 }
 
@@ -72,10 +72,13 @@ function drawScatter() {
   }, { ...CONFIG, modeBarButtonsToRemove: ["lasso2d"] });
 }
 
-// The main variables and the first results, and any other that is brushed.
+// The objectives and constraints, then the main variables, then other results; and any brushed column.
 function parallelAxes() {
-  const results = withRole("objective", "result").slice(0, MOST_AXES);
-  const main = [...data.variables.slice(0, MOST_AXES + 4 - results.length).map(named), ...results];
+  const results = withRole("objective", "result", "worst");
+  const deciding = results.filter((column) => column.decides).slice(0, MOST_AXES);
+  const variables = data.variables.slice(0, MOST_AXES + 4 - deciding.length).map(named);
+  const others = results.filter((column) => !column.decides).slice(0, MOST_AXES - deciding.length);
+  const main = [...deciding, ...variables, ...others].slice(0, MOST_AXES + 4);
   if (main.length < axes.length) main.push(idColumn); // The id finds the omitted values in the table.
   return [idColumn, ...axes].filter((column) => main.includes(column) || choices.brushes[column.name]);
 }

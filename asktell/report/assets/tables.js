@@ -21,7 +21,7 @@ function selectedRows() {
 
 function drawDesigns(onSort, onCompare) {
   const selection = selectedRows(), compared = comparedRows(), [status] = withRole("status");
-  const visible = [idColumn, ...axes.slice(0, MOST_COLUMNS), ...withRole("reason")];
+  const visible = [idColumn, ...axes.slice(0, MOST_COLUMNS), ...withRole("simulations", "reason")];
   const titles = visible.map((column) => element("th", {
     tabIndex: 0, onclick: () => onSort(column), onkeydown: (event) => event.key === "Enter" && onSort(column),
     ariaSort: choices.order?.name === column.name ? (choices.order.sign > 0 ? "ascending" : "descending") : null,
@@ -51,7 +51,7 @@ function drawCompared() {
     const className = column.sign ? (column.sign * change < 0 ? "better" : "worse") : "";
     return element("td", {}, shown(column, row), element("small", { className }, `${change > 0 ? "+" : ""}${change.toFixed(1)}%`));
   };
-  const lines = [...objectives, ...withRole("result"), ...withRole("variable")].slice(0, MOST_COLUMNS)
+  const lines = [...objectives, ...withRole("result", "worst"), ...withRole("variable")].slice(0, MOST_COLUMNS)
     .map((column) => element("tr", {}, element("td", {}, column.title), ...designs.map((row) => cell(column, row))));
   const head = element("tr", {}, element("th"), ...designs.map((row) => element("th", {}, title(row))));
   document.getElementById("compared").replaceChildren(...(designs.length ? [head, ...lines] : [element("caption", {}, "Nothing\u00a0yet.")]));
