@@ -14,6 +14,8 @@ nav:
   - Use:
       - docs/problems.md
       - docs/simulators.md
+      - docs/outputs.md
+      - docs/sheets.md
       - docs/examples.md
       - docs/deciding.md
       - docs/changing.md

@@ -243,13 +243,18 @@ def _reduced_curves(table: Table, curves: set[str]) -> dict[str, Floats]:
     return dict(sorted(found.items(), key=lambda pair: pair[0] not in table.problem.objectives))
 
 
+_COUNTERS = frozenset({"%eval_id", "eval_id", "number"})
+"""The columns in which Dakota and Optuna number their evaluations."""
+
+
 def _further_numbers(table: Table) -> dict[str, Floats]:
     """The further results that every row has, and that vary."""
     extras, found = [unpack_extras(text) for text in table.rows.extras], {}
     for name in extras[0]:
         values: list[Any] = [row.get(name) for row in extras]
         is_number = all(checks.is_number(value) and abs(value) < 1e300 for value in values)
-        if is_number and len(set(values)) > 1 and name not in table.schema.space.column:
+        is_result = name not in table.schema.space.column and name not in _COUNTERS
+        if is_number and is_result and len(set(values)) > 1:
             found[name] = np.array(values, dtype=float)
     return found
 

@@ -15,7 +15,7 @@ from asktell.ledger import fronts
 from asktell.ledger.rows import FAILED, OK
 from asktell.ledger.tables import Row, Table, by_design, minimised, show, with_unit
 from asktell.operators.distances import scaled, spans
-from asktell.problem.variables import Choice, Real
+from asktell.problem.variables import Choice
 from asktell.storage.study import Run
 
 MOST_POINTS = 2_000
@@ -157,7 +157,7 @@ def plot_failures(source: Table | HasHistory) -> Any:
 def _extent(variable: Any) -> str:
     if isinstance(variable, Choice):
         return _text(", ".join(map(show, variable.choices)), 40)
-    scale = ", log" if isinstance(variable, Real) and variable.log else ""
+    scale = ", log" if variable.log else ""
     return f"{variable.low:g} to {variable.high:g}{scale}"
 
 

@@ -24,7 +24,7 @@ from asktell.ledger.filters import Limits, each_limit
 from asktell.ledger.log import log_columns
 from asktell.ledger.tables import Table, by_design, show, titled
 from asktell.operators.distances import FAR
-from asktell.problem.variables import Choice, Real, Variable, flatten
+from asktell.problem.variables import Choice, Variable, flatten
 from asktell.report.curves import pack_curves
 from asktell.report.designs import embedded_designs, pack_designs, shown_columns
 from asktell.report.figures import plot_failures, plot_progress
@@ -204,7 +204,7 @@ def _range(variable: Variable) -> str:
     else:
         words = [f"{show(variable.low)} to {show(variable.high)}"]
         words.append(f"in steps of {show(variable.step)}" if variable.step else "")
-        words.append("on a log scale" if isinstance(variable, Real) and variable.log else "")
+        words.append("on a log scale" if variable.log else "")
     return ", ".join(filter(None, [*words, variable.when and f"when {variable.when}"]))
 
 

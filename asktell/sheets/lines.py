@@ -108,6 +108,8 @@ class Line:
         if status.meaning != "ok" or not any(name in cells for name in names):
             return None
         results = {name: self.curves.read(name, cells[name]) for name in names if name in cells}
+        expressions = cells.keys() & self.schema.criteria.overridable.keys()
+        results |= {name: self.sheet.number(name, cells[name]) for name in sorted(expressions)}
         results |= self.further
         if status.warning:  # so that `record` warns of it, and a later `ok_statuses` can judge it
             given = results.pop("results.status", None) or cells["status"]

@@ -80,6 +80,8 @@ def column_notes(lines: list[Line], problem: Problem, dropped: set[str], rows: s
     computed = {*problem.formulas, *problem.constraints, *rules}.difference(
         problem.told, problem.variables, flatten(problem.variables)
     )
+    if lines:
+        computed -= lines[0].schema.criteria.overridable.keys()
     notes = []
     if any("reason" in line.cells and not line.status.reason for line in lines):
         notes.append("A reason is kept only with a status that says that the row failed.")

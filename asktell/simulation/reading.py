@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from asktell import checks
+from asktell import checks, limits
 from asktell.errors import InputError, SimulationError, brief, suggest
 from asktell.failures import Cause, Failure
 from asktell.ledger.statuses import stated, status_of
@@ -88,7 +88,7 @@ class Reader:
             self._read_outputs(attempt, reading, detailed)
             self._read_results_file(attempt.folder, reading)
             for name in self._problem.told:
-                value = reading.results.get(name, 0)  # a list was checked when it was read
+                value = reading.results.get(name, 0)  # `record` checks the points of a curve
                 if not isinstance(value, list) and not math.isfinite(value):
                     raise SimulationError(f"{name} is {value}")
         except SimulationError as error:
@@ -173,7 +173,7 @@ class Reader:
             raise SimulationError(f"{file} has the status {brief(stated(found))}{why}")
         for name in needed:
             if name in found:
-                found[name] = json_number(name, found[name], file)
+                found[name] = _number_or_curve(name, found[name], file)
             else:
                 hint = suggest(name, found.keys() - needed, "Is it", "Its other names")
                 reading.unread[name] = f"{file} has no {name}. {hint}"
@@ -182,6 +182,17 @@ class Reader:
             found | reading.results,
             dict.fromkeys(found, file) | reading.places,
         )
+
+
+def _number_or_curve(name: str, value: Any, file: str) -> float | list[float]:
+    if not isinstance(value, list):
+        return json_number(name, value, file)
+    if len(value) > limits.CURVE_LENGTH:
+        raise SimulationError(
+            f"{name} in {file} has {len(value):,} values, above the limit of "
+            f"{limits.CURVE_LENGTH:,}"
+        )
+    return [json_number(f"{name}[{index}]", one, file) for index, one in enumerate(value)]
 
 
 def stamp(path: Path) -> list[int]:

@@ -155,3 +155,10 @@ def test_a_correction_replaces_a_whole_curve(study):
 def test_an_argument_gives_an_array_whole_or_by_element():
     assert read_assignments(["t=[1,2.5]"], FIT) == {"t[0]": 1, "t[1]": 2.5}
     assert read_assignments(["t[1]=2.5"], FIT) == {"t[1]": 2.5}
+
+
+def test_a_column_for_an_expression_of_results_counts_as_it_does_in_a_dict():
+    gap = Problem({"k": Real(0, 1)}, {"y": "min", "z": "min"}, {"z - y": "<= 0"})
+    opt = cover(problem=gap, out=[{"k": 0}, {"k": 1}])
+    tell(opt, "id,y,z,z - y\n1,3,1,\n2,3,1,7\n")
+    assert opt.history.feasible.tolist() == [True, False]

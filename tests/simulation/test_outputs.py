@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from asktell import InputError, SimulationError
+from asktell import InputError, SimulationError, limits
 from asktell.simulation import scanning
 from asktell.simulation.outputs import Output
-from asktell.simulation.parsing import takes, warnings
+from asktell.simulation.parsing import warnings
 from asktell.simulation.parsing.takes import Trace
 from asktell.simulation.scanning import Source, matching_files, search
 
@@ -356,7 +356,7 @@ def test_take_all_gives_the_list_that_the_other_takes_reduce(read):
 
 
 def test_take_all_is_refused_beyond_its_limit(read, monkeypatch):
-    monkeypatch.setattr(takes, "CURVE_VALUES", 10)
+    monkeypatch.setattr(limits, "CURVE_LENGTH", 10)
     assert read("1 2\n" * 10, column=2, take="all").number == [2] * 10
     with pytest.raises(SimulationError, match="more than 10 values"):
         read("1 2\n" * 11, column=2, take="all")

@@ -10,12 +10,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from asktell import limits
 from asktell.errors import SimulationError
 from asktell.simulation.scanning import Found
 
 TAKES = ("last", "first", "min", "max", "absmax", "mean", "sum", "all")
-CURVE_VALUES = 100_000
-"""The most values that `take = "all"` returns."""
 _EXAMPLES = 3
 """The places that a trace keeps for each reason to leave something out."""
 
@@ -107,7 +106,7 @@ class Reduction:
             value = abs(value)
         if take == "all":
             self._number, self.chosen = value, item
-            if self.count <= CURVE_VALUES + 1:
+            if self.count <= limits.CURVE_LENGTH + 1:
                 self.values.append(value)
         elif take in ("mean", "sum"):
             self._number, self.chosen = self._number + value, item
@@ -156,9 +155,9 @@ def reduce_items(name: str, items: Iterable[Item], take: str, trace: Trace) -> R
             failure = item
         if status.counts:
             main.add(item)
-            if take == "all" and main.count > CURVE_VALUES:
+            if take == "all" and main.count > limits.CURVE_LENGTH:
                 raise SimulationError(
-                    f"{name} in {item.file} has more than {CURVE_VALUES:,} values, which is the "
+                    f"{name} in {item.file} has more than {limits.CURVE_LENGTH:,} values, the "
                     'limit for take = "all"'
                 )
     changed = [key for key, other in others.items() if other.result != main.result]
