@@ -23,7 +23,7 @@ def alpha_dominance(F: Floats, ideal: Floats, span: Floats, alpha: float) -> Flo
 
 
 def elite_of(solutions: Solutions, ideal: Floats, span: Floats) -> Bools:
-    """A mask of the best trade-offs: the least violating rows that a large alpha leaves."""
+    """A mask of the best trade-offs: the least violating rows, filtered by a large alpha."""
     rows = np.flatnonzero(solutions.violation == solutions.violation.min())
     elite = np.zeros(len(solutions), dtype=bool)
     elite[rows[nondominated(alpha_dominance(solutions.F[rows], ideal, span, _ELITE_ALPHA))]] = True

@@ -62,7 +62,7 @@ class MaOEADRA(ReferenceOptimizer[MaOEADRAState]):
         return MaOEADRAState(**fields, archive=blank.population, scores=np.zeros(size))
 
     def mate(self, state: MaOEADRAState, count: int, rng: Rng) -> Ints:
-        """Random parents. With many objectives, the elite is preferred at the `unused_share`."""
+        """Random parents. With many objectives, prefer the elite at the rate `unused_share`."""
         parents = super().mate(state, count, rng)
         unused = unused_share(state) if self.problem.n_obj > FEW_OBJECTIVES else 0.0
         if not unused:

@@ -21,7 +21,7 @@ _PAPER_DIVISIONS = {2: 50, 3: 10}
 
 @dataclass(frozen=True, eq=False)
 class MOEADAMRState(ArchiveState):
-    """Its reference points lie on the plane whose coordinates sum to 0."""
+    """The state, whose reference points lie on the plane whose coordinates sum to 0."""
 
     adjusted: bool
 

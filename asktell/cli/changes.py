@@ -15,7 +15,7 @@ def revise(
     file: File,
     fill: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="What the designs so far had for a new variable."),
+        typer.Option(metavar="NAME=VALUE", help="A new variable's value in the existing designs."),
     ] = None,
     rename: Annotated[
         list[str] | None,
@@ -64,7 +64,7 @@ def _new_names(texts: list[str]) -> dict[str, str]:
 def reject(
     file: File, ids: Ids, reason: Annotated[str, typer.Option(help="What is wrong.")] = "rejected"
 ) -> None:
-    """Make rows failed whose results cannot be trusted. The log keeps their values."""
+    """Mark rows as failed if their results cannot be trusted. The log keeps their values."""
     from asktell.project.config import read_config
 
     read_config(file).stored(say).reject(ids, reason)
@@ -72,7 +72,7 @@ def reject(
 
 
 def reread(file: File, dry_run: DryRun = False) -> None:
-    """Read all kept folders again with today's outputs and checks. It simulates nothing."""
+    """Read all kept folders again with the current outputs and checks. It simulates nothing."""
     from asktell.execution.rereading import Rereading
     from asktell.project.config import read_config
     from asktell.project.simulator_table import from_config

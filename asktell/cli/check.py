@@ -52,5 +52,5 @@ def check(
             f"{size(needed)}; {size(free)} are free."
         )
         if needed > free:
-            say("That is more disk than is free. `keep` says which files may stay.")
-        say(f"The set-up works, and `asktell run {file}` takes this simulation over.")
+            say("That is more than the free disk space. Use `keep` to keep fewer files.")
+        say(f"The set-up works, and `asktell run {file}` reuses this simulation.")

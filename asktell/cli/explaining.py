@@ -1,4 +1,4 @@
-"""explain and predict: what models of the results say."""
+"""The commands explain and predict, which fit models to the results."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
@@ -42,7 +42,7 @@ def explain(file: Source, json: Json = False) -> None:
         print_text("\n".join(map(wrapped, remarks(fitted))) + "\n")
     if importance:
         names = by_importance(history.schema.space.names, importance.values())[:_SHOWN_VARIABLES]
-        print("The share of each result's variance in which a variable has a part:\n")
+        print("The share of each result's variance that involves each variable:\n")
         columns = [["", *names, "model's R²"]]
         for result, shares in importance.items():
             cells = [f"{shares[name]:.0%}" if shares else "?" for name in names]

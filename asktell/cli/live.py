@@ -23,7 +23,7 @@ class LiveReport:
         self._shown: object = None
 
     def refresh(self, progress: object) -> None:
-        """Write it anew if that is due, and `progress` has changed."""
+        """Rewrite the report if it is due and `progress` has changed."""
         now = time.monotonic()
         if self._writer and self._writer.poll() is not None:
             self._writer, self._due = None, now + max(_PAUSE, _IDLE_SHARE * (now - self._started))

@@ -30,7 +30,7 @@ def print_text(text: str) -> None:
 
 
 def _harmless(text: str) -> str:
-    """Control characters from users' files are shown, so that they cannot drive the terminal."""
+    """Escape control characters from users' files, so that the terminal does not act on them."""
     return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
 
 
@@ -41,7 +41,7 @@ def print_json(record: Mapping[str, Any]) -> None:
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no NaN or infinity."""
+    """Replace NaN and infinity, which JSON does not allow."""
     if isinstance(value, Mapping):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -62,7 +62,7 @@ def print_rows(columns: Mapping[str, Sequence[Any]], *, as_json: bool, aligned: 
 
 
 def print_columns(columns: list[list[Any]]) -> None:
-    """Aligned. What does not fit the width follows below, again with the first column."""
+    """Print aligned columns. Those that do not fit follow below, with the first one repeated."""
     from asktell.ledger.tables import align, show
 
     cells = [[_cut(show(value)) for value in column] for column in columns]
@@ -91,7 +91,7 @@ def wrapped(text: str, indent: str = "") -> str:
 
 
 def print_table(table: "Table", *, as_json: bool) -> None:
-    """On a terminal it is aligned, with its units and without folders; piped, it is CSV."""
+    """Print a table: aligned, with units and without folders on a terminal, or else as CSV."""
     from asktell.ledger.tables import columns_of, titled
 
     columns, aligned = columns_of(table), sys.stdout.isatty() and not as_json

@@ -36,7 +36,7 @@ def run(
         bool, typer.Option("--by-generation", help="The same run for any number of workers.")
     ] = False,
     retry_failed: Annotated[
-        bool, typer.Option("--retry-failed", help="Take up the failed rows again, at no budget.")
+        bool, typer.Option("--retry-failed", help="Rerun the failed rows, at no cost in budget.")
     ] = False,
     once: Annotated[
         bool, typer.Option("--once", help="With Slurm: collect, submit, and exit.")
@@ -84,7 +84,7 @@ def run(
         reason = loop.run(study, simulator, retry_failed=retry_failed, progress=progress, **options)
     done = reason in ("budget spent", "space exhausted")
     if failed := display.failed:
-        advice = f"`asktell status {file}` says why, and --retry-failed takes them up again."
+        advice = f"`asktell status {file}` says why, and --retry-failed runs them again."
         if done and not display.ok:
             raise SimulationError(f"all {failed} simulations have failed. {advice}")
         say(f"{failed} of the simulations failed. {advice}")

@@ -1,4 +1,4 @@
-"""The state machine: ids, budget, generations and repeats, once for every algorithm.
+"""The state machine that all algorithms share: ids, budget, generations and duplicate designs.
 
 A change is made in two parts. The user's input is stored first, in one transaction. The
 algorithm then works outside any transaction, and its outcome is stored if it still applies.
@@ -145,7 +145,7 @@ class Engine:
         return batch
 
     def advance(self) -> None:
-        """Step for each generation's worth of answers, and for the last few of a run.
+        """Call the algorithm's `step` for each full generation of answers, and at the run's end.
 
         A step that raises or is interrupted loses no answer, and is taken again by the next call.
         """
@@ -190,13 +190,13 @@ class Engine:
                 self.requeue(self.queue.enqueued)
 
     def append(self, rows: Rows, *, bred: bool) -> None:
-        """Store rows with the next ids. Designs that the search has `bred` need no second key."""
+        """Store rows with the next ids. `bred` designs lie on the grid, so need no `near_keys`."""
         keys = self.schema.space.keys(rows.X)
         self.ledger.append(rows, keys, keys if bred else self.schema.space.near_keys(rows.X))
         self.counters = self.counters.after(np.full(len(rows), -1), rows)
 
     def requeue(self, X: Floats) -> None:
-        """Queue the new designs of `X`. Offspring are dropped, as they might repeat one."""
+        """Replace the queue by the new designs of `X`. Queued offspring could repeat them."""
         if not self.algorithm.duplicates:
             X = unsimulated(X, self.schema.space, self.ledger)
         self.queue = Queue(X, X[:0])
@@ -231,7 +231,7 @@ class Engine:
         return self.unspent > 0 and (len(self.queue.enqueued) > 0 or self._has_room(0))
 
     def _has_room(self, reserved: int) -> bool:
-        """Whether the space has a new design, beyond so many that are about to be handed out."""
+        """Whether an untried design is left once `reserved` more have been handed out."""
         space, counters = self.schema.space, self.counters
         if self.algorithm.duplicates or counters.exhausted:
             return self.algorithm.duplicates

@@ -73,7 +73,7 @@ def _simulate(runner: Runner, params: dict[str, Any], ticket: Ticket) -> Answer:
 
 
 class _Here:
-    """A lone Python function stays in this thread, where debuggers and COM servers want it."""
+    """Runs a Python function in the calling thread, as debuggers and COM servers require."""
 
     def __init__(self, evaluate: Evaluate, interrupts: Interrupts) -> None:
         self._evaluate, self._interrupts = evaluate, interrupts
@@ -116,7 +116,7 @@ class _Here:
 
 
 class _Pool:
-    """An executor, or threads of its own."""
+    """A back end on the user's executor, or else on its own threads."""
 
     def __init__(
         self, executor: futures.Executor | None, workers: int, interrupts: Interrupts
@@ -163,7 +163,7 @@ class _Pool:
 
 
 class _Functions(_Pool):
-    """Python functions cannot be ended, so they are waited for, until a further signal."""
+    """Runs Python functions. They cannot be killed, so a stop waits until a second signal."""
 
     def __init__(
         self,
@@ -183,7 +183,7 @@ class _Functions(_Pool):
 
 
 class _Programs(_Pool):
-    """Simulators, which end when a file appears, wherever they run."""
+    """Runs simulators. They are stopped by creating a file, which works across machines."""
 
     def __init__(
         self,

@@ -25,7 +25,7 @@ _LAST_TRY = 3
 
 
 class Collector:
-    """Takes each outcome of a run.
+    """Records the outcome of each simulation in a run.
 
     An outage that a row has met before may be its design's fault after all. The row is then set
     aside. If another design succeeds, it is run again, and fails if it meets the same error.

@@ -13,11 +13,16 @@ from asktell.storage.study import Run
 _LATER_FACTOR = 10
 """Once a simulation has succeeded, this many times `limit` failures in a row end the run."""
 _CHANCE = 1e-5
-"""So do `limit` crashes with one message, if the failure rate so far makes them this unlikely."""
+"""Crashes with the same message count as an outage if their probability is below this."""
 
 
 class FailureLimit:
-    """Counts consecutive failures."""
+    """Decides when consecutive failures end a run.
+
+    The caller sets `limit`, which is `max_failures`; by default there is none. Before any success
+    the run ends at `limit` failures in a row. Afterwards it takes ten times as many, or `limit`
+    crashes with the same message that the failure rate so far cannot explain.
+    """
 
     def __init__(self, run: Run) -> None:
         self.limit, self.successes = math.inf, 0
@@ -74,7 +79,7 @@ class FailureLimit:
         return SimulationError("\n".join(filter(None, lines)))
 
     def configuration_error(self, id_: int, failure: Failure) -> SimulationError | None:
-        """Before any success, a result that no output names is an error in the configuration."""
+        """The error to raise if nothing has succeeded yet and a needed result has no output."""
         if failure.cause is not Cause.NO_OUTPUT or self._has_succeeded or self.limit == math.inf:
             return None
         return SimulationError(

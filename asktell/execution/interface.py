@@ -65,7 +65,7 @@ class Backend(Protocol):
         """The ids that have ended, with their outcomes. It waits a moment if there are none."""
 
     def stop(self, unstarted: list[Ticket]) -> None:
-        """Ask the simulations to end, also what earlier runs left running for `unstarted`."""
+        """Ask the simulations to end, including those that earlier runs left for `unstarted`."""
 
     def worth_waiting(self) -> bool:
         """After `stop`: whether more may still be collected."""

@@ -27,10 +27,10 @@ if sys.platform == "win32":
         msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
 
     def sync_folder(path: os.PathLike[str]) -> None:
-        """Windows cannot open a folder to flush it."""
+        """Do nothing: Windows cannot open a folder to flush it."""
 
     def adopt_orphans() -> None:
-        """Windows has no such setting."""
+        """Do nothing: Windows has no such setting."""
 
     def end_tree(process: "subprocess.Popen[bytes]", grace: float) -> None:
         command = ["taskkill", "/F", "/T", "/PID", str(process.pid)]

@@ -129,7 +129,7 @@ def _flat(values: Mapping[Any, Any], schema: Schema) -> Mapping[Any, Any]:
 
 
 def _match_any(values: Mapping[str, Any], X: Floats, schema: Schema) -> bool:
-    """Whether one of the designs has all these values, and hardly by chance."""
+    """Whether one of the designs has all these values, and chance is unlikely to explain it."""
     loose, tight = np.ones((2, len(X)), dtype=bool)
     chance = float(len(X))
     for name, value in values.items():

@@ -24,7 +24,7 @@ def each_limit(limits: Limits) -> list[str]:
 
 
 def meeting(table: Table, limit: str) -> tuple[Bools, str]:
-    """Which rows meet it, and a sentence on the values that the rows have."""
+    """Which rows meet a limit, and a sentence on the values that the rows have."""
     found = re.fullmatch(r"\s*(.+?)\s*([<>=]=.*)", limit) if isinstance(limit, str) else None
     if not found:
         raise InputError(f'a limit has <=, >= or ==, as in "mass <= 500", unlike {brief(limit)}.')
@@ -45,7 +45,7 @@ def meeting(table: Table, limit: str) -> tuple[Bools, str]:
 
 
 def _equal(values: list[Any], labels: list[Any], wanted: str) -> Bools:
-    """A label spelled so is the one meant. Failing that, 2 is 2.0 and true is True."""
+    """Compare labels by exact spelling, or else by value: 2 is 2.0, and true is True."""
     if any(str(label) == wanted for label in labels):
         return np.array([str(value) == wanted for value in values])
     number = parse_number(wanted)

@@ -44,7 +44,7 @@ def _stride(count: int) -> Ints:
 
 
 def _dominators(F: Floats, picks: Ints) -> Ints:
-    """Each pick, or else the best row that dominates it, without repeats where that can be."""
+    """Replace each pick by the best row that dominates it, if any, avoiding repeats."""
     Z, columns = to_unit_box(F), F.T.copy()
     chosen: list[int] = []
     for pick in picks:

@@ -90,7 +90,10 @@ class Tolerances:
 
     @cached_property
     def ceiling(self) -> Floats:
-        """For each rule, a miss that the search may treat as too large without calling `at`."""
+        """A generous estimate of each rule's largest tolerance, from a sample of the box.
+
+        The search treats a larger violation as real without calling `at`.
+        """
         U = np.random.default_rng(0).random((32, self._space.n_free))
         X = self._space.from_unit(np.vstack((U, U.round(), U[:1] * 0, U[:1] * 0 + 1)))
         return np.asarray(_HEADROOM * self.at(X, on_grid=True).max(axis=0))

@@ -52,12 +52,12 @@ class Config:
             return build(self.problem, self.algorithm, settings)
 
     def stored(self, notify: Callable[[str], None] | None = None) -> Study:
-        """The study, which must exist. `notify` hears if its problem is no longer this file's."""
+        """The study, which must exist. `notify` is called if the file's problem differs."""
         if not self.database.exists():
             raise InputError(f"{self.path} has no study yet. `asktell ask` or `run` makes it.")
         study = Study.open(self.database)
         if notify and (changes := self._changes(study)):
-            notify(f"{changes}\nThis works on the stored problem. `asktell revise` takes the new.")
+            notify(f"{changes}\nThis uses the stored problem; `asktell revise` applies the new.")
         return study
 
     def open(self) -> Study:
@@ -65,7 +65,7 @@ class Config:
         study = self.stored()
         if changes := self._changes(study):
             raise InputError(
-                f"{changes}\n`asktell revise {self.path}` takes the change and keeps every row. "
+                f"{changes}\n`asktell revise {self.path}` applies the change and keeps every row. "
                 "With --dry-run it only shows the effect."
             )
         return study

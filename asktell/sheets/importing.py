@@ -162,7 +162,7 @@ def add_file(
 
 
 def untold_ids(study: Study, file: InputFile) -> list[int]:
-    """The pending ids for which someone has added to the file, under any title or unit."""
+    """The pending ids whose lines in the file are filled in, so that overwriting loses them."""
     pending, found = set(study.pending.ids.tolist()), []
     schema = engine_of(study).schema
     problem, columns = schema.problem, replace(expected_columns(schema, ["id"]), units={})

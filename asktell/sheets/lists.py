@@ -68,7 +68,7 @@ class CurveReader:
 
 
 def _form(cell: Any) -> str:
-    """One of "list", "number", "spaced" for 1 2 3, and "either" for 100 200."""
+    """Classify a cell: "list" ([1, 2]), "number", "spaced" (1 2 3) or "either" (100 200)."""
     if isinstance(cell, list | Points) or (isinstance(cell, str) and cell.lstrip()[:1] == "["):
         return "list"
     parts = _SEPARATOR.split(cell.strip(), 20) if isinstance(cell, str) else []
@@ -129,7 +129,7 @@ def _checked(name: str, items: list[Any]) -> list[Any]:
 
 
 def is_failure(value: Any) -> bool:
-    """Whether a result marks a failure: it is NaN or infinite, and a curve is so at all points."""
+    """Whether a result marks a failure: a number that is not finite, or a curve of only such."""
     values = value if isinstance(value, list) else [value]
     return bool(values) and all(isinstance(v, float) and not math.isfinite(v) for v in values)
 

@@ -40,7 +40,7 @@ class Percentage(float):
 
 
 class Uncomputed(str):
-    """A formula without a value that can be trusted."""
+    """A workbook's formula whose stored value is missing or stale."""
 
 
 def is_number(cell: Any) -> bool:

@@ -67,7 +67,7 @@ class Inputs:
                 raise InputError(f"{path} is a link to nothing, so it cannot be copied in.")
 
     def bring(self, name: str) -> None:
-        """Copy in a further file, which stands beside the TOML file."""
+        """Add a file from the TOML file's folder to those that are copied in."""
         if len(PurePath(name).parts) > 1:
             raise InputError(f"{name} is in no attempt's folder. List it under files or templates.")
         self.files.append(self.existing(name))
@@ -186,6 +186,6 @@ def _walk(paths: Iterable[Path]) -> Iterator[Path]:
 
 @functools.lru_cache(100_000)
 def content_hash(path: Path, size: int, *times: int) -> bytes:
-    """The size and times are only there to invalidate the cache."""
+    """A file's hash, cached. The size and times only serve to invalidate the cache."""
     with open(path, "rb") as stream:
         return hashlib.file_digest(stream, "sha256").digest()

@@ -54,7 +54,7 @@ def machine_fault(
 def _outage(
     attempt: Attempt, line: str, failure: Failure | None, successes: list[Attempt]
 ) -> Outage | None:
-    """None if the design has failed like this both before and after another one succeeded."""
+    """The outage, or None if the design failed like this both before and after a success."""
     name = attempt.folder.name.rpartition("-")[0]
     tried = earlier_attempts(attempt.folder.parent, name)
     alike = [one for one in tried[: tried.index(attempt)] if has_printed(one.folder, line)]
@@ -86,7 +86,7 @@ def _successes(reader: Reader, attempt: Attempt) -> Iterator[Attempt]:
 
 
 def _times(attempt: Attempt) -> tuple[float, float]:
-    """When it started and when it ended."""
+    """An attempt's start and end times."""
     record = attempt.record() or {}
     ended = record.get("ended", math.inf)
     return ended - record.get("seconds", 0.0), ended

@@ -184,7 +184,7 @@ class Runner:
         return Setup(contents, placeholders | formula_parts(self._used()), outputs, scope.rounded())
 
     def identity(self, params: dict[str, Any]) -> str:
-        """A hash of all that must be the same for an earlier attempt to stand for a new one."""
+        """A hash of everything that must be unchanged for an earlier attempt to be reused."""
         setup = self.setup()
         commands = [[step.words, step.env] for step in self.reader.steps]
         parts = [params, commands, setup.contents, setup.placeholders]
@@ -210,7 +210,7 @@ class Runner:
             step.check_program()
 
     def kept_size(self, attempt: Attempt) -> int:
-        """The bytes that stay of a successful attempt."""
+        """The bytes that a successful attempt occupies after `keep` is applied."""
         return attempt.size() - sum(
             p.lstat().st_size for p in self._spare_files(attempt) if not p.is_dir()
         )
@@ -290,7 +290,7 @@ class Runner:
 
 
 def _was_reported(attempt: Attempt) -> bool:
-    """Whether the user has been told why this attempt does not count. From now on they have."""
+    """Whether the user was told why this attempt does not count. Marks it as reported."""
     try:
         (attempt.folder / ".reported").touch(exist_ok=False)
     except FileExistsError:

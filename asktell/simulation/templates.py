@@ -111,7 +111,7 @@ class Template:
         self._tail = text[end:]
 
     def foreign_placeholder(self, names: Iterable[str]) -> re.Match[str] | None:
-        """If it has none of ours, one as other tools write them, with the name as its group."""
+        """A placeholder in another tool's syntax, if there is no {{ }}. Its group is the name."""
         pattern = rf"(?:\$\{{?|[{{<@])({'|'.join(map(re.escape, names))})(?!\w)[}}>@]?"
         return None if self._pieces else re.search(pattern, self._tail)
 
@@ -172,7 +172,7 @@ def _checked(text: str, spec: str, scope: Scope) -> Formula:
 
 
 def _samples(variable: Variable) -> list[Any]:
-    """Different values: of a discrete variable neighbours, at both ends."""
+    """Distinct values to test a format with. For a discrete variable, neighbours at each end."""
     if isinstance(variable, Choice):
         return list(variable.choices)
     axis = axis_of(variable)
