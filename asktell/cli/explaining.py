@@ -21,6 +21,7 @@ def explain(file: Source, json: Json = False) -> None:
     from asktell.analysis.advice import advice
     from asktell.analysis.calibration import calibration, error_table, remarks
     from asktell.analysis.modelling import TRUSTED, by_importance, fit
+    from asktell.analysis.overridden import without_overridden
     from asktell.project.sources import look_at
 
     history = look_at(file, say).history
@@ -35,6 +36,7 @@ def explain(file: Source, json: Json = False) -> None:
         record = {"accuracy": accuracy, "importance": importance, "advice": lines}
         print_json(record | ({"estimated_errors": asdict(fitted)} if fitted else {}))
         return
+    importance = without_overridden(importance, history.schema)
     if fitted:
         if rows := error_table(fitted, history):
             print_columns(list(map(list, zip(*rows, strict=True))))

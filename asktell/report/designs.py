@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell import checks
+from asktell.analysis.overridden import without_overridden
 from asktell.ledger import fronts
 from asktell.ledger.details import curves_of
 from asktell.ledger.filters import meeting
@@ -75,13 +76,10 @@ def shown_columns(table: Table) -> tuple[dict[str, list[Any]], set[str]]:
     a formula overrides is left out.
     """
     criteria, columns, arrays = table.schema.criteria, dict[str, list[Any]](), set()
-    overridden = {f"results.{name}" for name in (*criteria.untold, *criteria.names)}
-    overridden -= {*criteria.untold, *criteria.names, *table.schema.space.names}
     step = _CHUNK if curves_of(table.rows.details) else max(len(table), 1)
     for start in range(0, max(len(table), 1), step):
-        for name, values in columns_of(table[start : start + step]).items():
-            if name in overridden:
-                continue
+        part = without_overridden(columns_of(table[start : start + step]), table.schema)
+        for name, values in part.items():
             if not set(map(type, values)).isdisjoint((list, dict)):
                 arrays.add(name)
                 values = [_shortened(value) for value in values]

@@ -14,6 +14,7 @@ from asktell.analysis import picking
 from asktell.analysis.advice import advice
 from asktell.analysis.calibration import calibration, error_table, remarks
 from asktell.analysis.modelling import TRUSTED, by_importance, fit
+from asktell.analysis.overridden import without_overridden
 from asktell.analysis.progress import in_words
 from asktell.analysis.summary import summarize
 from asktell.engine.calls import engine_of
@@ -149,7 +150,7 @@ def _importance(history: Table) -> tuple[dict[str, dict[str, float]], str]:
         model = fit(history)
     except InputError as error:
         return {}, f"<p>Nothing yet: {escape(str(error))}</p>"
-    importance = model.importance()
+    importance = without_overridden(model.importance(), history.schema)
     names = by_importance(history.schema.space.names, importance.values())[:_SHOWN_VARIABLES]
     rows = [
         [

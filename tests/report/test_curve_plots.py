@@ -130,7 +130,7 @@ def test_a_limit_on_a_curve_shows_its_worst_point(tmp_path):
 def test_a_result_that_a_formula_displaced_is_in_no_table(tmp_path):
     problem = Problem({"k": Real(0, 4)}, {"vswr": "min"}, {"g": "<= 0"})
     opt = asktell.create(problem, "de", budget=10)
-    opt.add([{"k": 1}], [{"vswr": 3, "g": 1}])
+    opt.add([{"k": k / 4} for k in range(12)], [{"vswr": k, "g": 1 + k} for k in range(12)])
     opt.revise(replace(problem, formulas={"vswr": "2 * g"}))
     assert "results.vswr" in opt.history.to_dicts()[0]
     report.write_report(opt, tmp_path / "r.html")

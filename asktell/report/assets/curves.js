@@ -37,7 +37,7 @@ function drawCurves() {
   const missing = wanted.filter(({ id }) => !plots[0].designs[id]).map(({ id }) => id);
   document.getElementById("curves-note").textContent = [
     missing.length && `This page does not hold the curves of id ${missing.join(", ")}. Give a pick's limits and weights to "asktell report" to see its curves.`,
-    plots.some((plot) => plot.data) && "A residual is the simulated value minus the measured one, without weights.",
+    plots.some((plot) => plot.data) && "A residual is the simulated value minus the measured one, without weights. The baseline's may be off the axis.",
     most && `Long curves are drawn with up to ${most} points, which include their peaks.`,
     omitted && `Curves that are not drawn: ${omitted}.`,
   ].filter(Boolean).join(" ");
