@@ -17,6 +17,7 @@ nav:
       - docs/outputs.md
       - docs/sheets.md
       - docs/examples.md
+      - docs/calibration.md
       - docs/deciding.md
       - docs/changing.md
       - docs/resuming.md
