@@ -122,6 +122,8 @@ class Rereading:
         try:
             new = checked(self._engine, old, [results], None, Source.REREAD, [details])
         except InvalidResult as error:
+            if row.status == "failed":  # it still has no usable results
+                return None
             raise InputError(f"id {row.id}, read from {row.folder}: {error}") from None
         self._results[row.id] = results
         return new

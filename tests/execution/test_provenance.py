@@ -246,3 +246,16 @@ def test_a_study_that_a_release_left_in_mid_run_is_finished(version, tmp_path):
     assert after.G.ravel().tolist() == [2.5] * 8 and "set-ups" not in folder.said
     (tmp_path / "deck.in").write_text("{{ L }} 1\n")
     assert "8 results from before" in folder("revise", "--old-results", "keep")
+
+
+def test_a_row_that_failed_with_an_unusable_result_blocks_neither_reread_nor_run(project):
+    project.keys["outputs"] = {}
+    project.write(
+        "solve.sh",
+        "case $PWD in *2-1) y=[1,2];; *) y=3;; esac; echo '{\"y\":' $y } > results.json; cat deck",
+    )
+    project.run()
+    project.keys["outputs"] = Z
+    project.run()
+    Rereading(project.study, project.simulator().runner).apply()
+    assert [row.results.get("z") for row in project.study.history] == [5, None, 5]
