@@ -126,7 +126,8 @@ class Revision:
         self._after = Table(schema, rows.copy())
         if decision is None:
             if setup_changes(self._before.rows, rows, present):
-                self.differences.append(f"[simulator] changed: {provenance.changed_parts(rows)}")
+                parts = provenance.changed_parts(rows) or "an earlier set-up is back"
+                self.differences.append(f"[simulator] changed: {parts}")
             return
         best, old = _best_designs(self._after), provenance.undecided(rows)
         for row, details in enumerate(rows.details):

@@ -24,6 +24,8 @@ def compared_with(present: Setup, rows: Rows, schema: Schema) -> Rows:
     )
     changes: dict[Setup, tuple[list[str], list[str]]] = {}
     for row, details in enumerate(rows.details):
+        if details.accepted and details.setup and details.setup.digest == present.digest:
+            details = rows.details[row] = replace(details, accepted=None)  # its own set-up is back
         if (setup := details.accepted or details.setup) is None:
             continue
         if setup not in changes:

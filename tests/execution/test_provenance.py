@@ -259,3 +259,14 @@ def test_a_row_that_failed_with_an_unusable_result_blocks_neither_reread_nor_run
     project.run()
     Rereading(project.study, project.simulator().runner).apply()
     assert [row.results.get("z") for row in project.study.history] == [5, None, 5]
+
+
+def test_rows_that_were_kept_are_not_redone_once_their_own_set_up_is_back(project):
+    project.run()
+    project.write("mesh", "wide")
+    project.run()
+    project.revise(LINE, old_results="keep")
+    project.write("mesh", "fine")
+    project.run(0)
+    project.revise(LINE, old_results="redo")
+    assert project.study.history.feasible.tolist() == [True, True, False]
