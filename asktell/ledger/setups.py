@@ -59,15 +59,10 @@ class Setup:
 
     def renamed(self, names: Mapping[str, str]) -> "Setup":
         """This set-up as it would be written with new names for variables and results."""
-
-        def rename(found: re.Match[str]) -> str:
-            new = names.get(found[1] or found[2])
-            return found[0] if new is None else new if new.isidentifier() else f"`{new}`"
-
         labels = {_FORMULA + old: _FORMULA + new for old, new in names.items()}
         return Setup(
             self.contents,
-            {labels.get(k, k): _NAME.sub(rename, text) for k, text in self.placeholders.items()},
+            {labels.get(k, k): with_names(text, names) for k, text in self.placeholders.items()},
             {names.get(name, name): text for name, text in self.outputs.items()},
             {names.get(name, name): spec for name, spec in self.formats.items()},
         )
@@ -83,6 +78,16 @@ class Setup:
         except (TypeError, AttributeError):
             pass
         raise FormatError("a simulator's set-up is not valid")
+
+
+def with_names(formula: str, names: Mapping[str, str]) -> str:
+    """A formula in which each of these names is replaced by its new one."""
+
+    def rename(found: re.Match[str]) -> str:
+        new = names.get(found[1] or found[2])
+        return found[0] if new is None else new if new.isidentifier() else f"`{new}`"
+
+    return _NAME.sub(rename, formula)
 
 
 def formula_parts(formulas: Mapping[str, str]) -> dict[str, str]:

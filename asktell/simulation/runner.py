@@ -3,6 +3,7 @@
 import hashlib
 import json
 import logging
+import re
 import time
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 from asktell.errors import SimulationError, StorageError
 from asktell.failures import Cause, Failure
-from asktell.ledger.setups import Setup, definitions, formula_parts
+from asktell.ledger.setups import Setup, definitions, formula_parts, with_names
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
@@ -183,10 +184,21 @@ class Runner:
         }
         return Setup(contents, placeholders | formula_parts(self._used()), outputs, scope.rounded())
 
-    def identity(self, params: dict[str, Any]) -> str:
-        """A hash of everything that must be unchanged for an earlier attempt to be reused."""
-        setup = self.setup()
-        commands = [[step.words, step.env] for step in self.reader.steps]
+    def identity(self, params: dict[str, Any], old_names: dict[str, str] | None = None) -> str:
+        """A hash of everything that must be unchanged for an earlier attempt to be reused.
+
+        With `old_names`, it is the hash from before those variables were renamed.
+        """
+        names = old_names or {}
+
+        def as_before(text: str) -> str:
+            return re.sub(r"\{\{.*?\}\}", lambda found: with_names(found[0], names), text)
+
+        setup = self.setup().renamed(names) if names else self.setup()
+        commands = [
+            [list(map(as_before, step.words)), {n: as_before(v) for n, v in step.env.items()}]
+            for step in self.reader.steps
+        ]
         parts = [params, commands, setup.contents, setup.placeholders]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
@@ -261,6 +273,8 @@ class Runner:
     def _stands_for(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> bool:
         """Whether an earlier attempt simulated this row, with the inputs that it would get now."""
         job, earlier = attempt.job(), attempt.load(PARAMS) or {}
+        old_names = _old_names(params, earlier) if ticket.asked_at else {}
+        params = {old_names.get(name, name): value for name, value in params.items()}
         # A study's row is known by when it was handed out, so it may have gained or lost variables.
         names = (
             params.keys() & earlier.keys() if ticket.asked_at else params.keys() | earlier.keys()
@@ -270,7 +284,7 @@ class Runner:
         if job.get("asked_at", ticket.asked_at) != ticket.asked_at:
             return False
         if "setup" in job:
-            return bool(job.get("identity") == self.identity(earlier))
+            return bool(job.get("identity") == self.identity(earlier, old_names))
         return has_same_inputs(
             attempt,
             earlier,
@@ -287,6 +301,17 @@ class Runner:
             attempt.prune(self._spare_files(attempt))
         results = reading.results | {"folder": str(attempt.folder)}
         return Answer(results, setup, tuple(reading.warnings), advice)
+
+
+def _old_names(params: dict[str, Any], earlier: dict[str, Any]) -> dict[str, str]:
+    """For each variable that is new in `params`, a former one that had its value in `earlier`."""
+    gone = {name: value for name, value in earlier.items() if name not in params}
+    names: dict[str, str] = {}
+    for new in (name for name in params if name not in earlier):
+        for old in [name for name, value in gone.items() if value == params[new]][:1]:
+            names[new] = old
+            del gone[old]
+    return names
 
 
 def _was_reported(attempt: Attempt) -> bool:

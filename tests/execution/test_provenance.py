@@ -270,3 +270,17 @@ def test_rows_that_were_kept_are_not_redone_once_their_own_set_up_is_back(projec
     project.run(0)
     project.revise(LINE, old_results="redo")
     assert project.study.history.feasible.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize(("load", "folder"), [("2 * web", "1-1"), ("3 * web", "1-2")])
+def test_finished_simulations_are_collected_after_a_rename_alone(project, load, folder):
+    project.command.append("{{ x }}")
+    [one] = project.study.ask(1)
+    with (engine := project.study.state_machine).transaction():
+        ticket = Ticket(1, asked_at=engine.ledger.asked_at([1])[1])
+    project.simulator().runner.simulate(one.params, ticket)
+    renamed = Problem({"web": Real(1, 9)}, {"y": "min"}, formulas={"load": load})
+    project.revise(renamed, rename={"x": "web"})
+    project.command[-1] = "{{ web }}"
+    project.run(0)
+    assert project.study.history[0].folder.endswith(folder)
