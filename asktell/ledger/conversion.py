@@ -125,10 +125,11 @@ class Conversion:
             }
             arrays = {}
             for name in now.told:
-                if isinstance(further.get(name), list) and name not in now.names[: now.n_obj]:
+                key = name if name in further else f"results.{name}"
+                if isinstance(further.get(key), list) and name not in now.names[: now.n_obj]:
                     with contextlib.suppress(InputError):  # which leaves the row without it
-                        arrays[name] = as_curve(name, further[name])
-                        del further[name]
+                        arrays[name] = as_curve(name, further[key])
+                        del further[key]
             if arrays or details.curves:
                 self.rows.details[row] = replace(details, curves=Curves.of(arrays))
         for name, column in zip(now.told, now.told_columns, strict=True):
@@ -149,6 +150,8 @@ class Conversion:
         rows, ok_statuses = self.rows, self.schema.problem.ok_statuses
         faults = complete(rows, self.schema.criteria)
         rows.Y[(rows.status == PENDING) | (rows.status == CANCELLED)] = np.nan
+        for row in sorted(row for row in faults if rows.status[row] == OK)[:1]:
+            self.notes.append(f"The first without a value is id {rows.ids[row]}: {faults[row]}.")
         is_whole = np.asarray(np.isfinite(rows.Y).all(axis=1))
         for row, details in enumerate(rows.details):
             is_revived = details.cause is Cause.NOT_FINITE and is_whole[row] and row not in faults
@@ -181,6 +184,9 @@ def _checked_names(rename: Any, old: Problem, new: Problem, further: list[Any]) 
             if after not in wanted:
                 hint = suggest(after, wanted)
                 raise InputError(f"rename: the new problem has no {kind} {brief(after)}. {hint}")
+            arrays = array_names(old.variables), array_names(new.variables)
+            if is_variable and (before in arrays[0]) != (after in arrays[1]):
+                raise InputError(f"rename: only one of {before} and {after} is an array.")
         elif not isinstance(after, str) or not after.strip():
             raise InputError(f"rename: {brief(after)} is not a name.")
         is_taken = after in (old.variables if is_variable else known) and after not in names

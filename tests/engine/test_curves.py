@@ -152,3 +152,21 @@ def test_adding_a_design_that_breaks_a_rule_says_why_it_is_off_the_front(caplog)
     mixture = Problem({"t": Real(0, 1, size=3)}, {"f": "min"}, {"sum(t)": "== 1"})
     asktell.create(mixture, budget=9).add({"t": [0.333] * 3}, {"f": 1})
     assert "id 1: it breaks the rule sum(t) == 1" in caplog.text and "== 1 +- 0.01" in caplog.text
+
+
+def test_a_curve_comes_back_when_a_revision_that_made_it_an_objective_is_undone(run):
+    run.revise(Problem({"k": Real(0, 4)}, {"force": "min"}))
+    run.revise(FIT)
+    assert again(run).history.F.ravel() == pytest.approx([5, 1.25, 11.25])
+
+
+def test_a_revision_says_why_a_formula_has_no_value(run):
+    said = run.revise(replace(FIT, data={"test_travel": [1, 4], "test_force": [2, 4]}))
+    assert "id 1: misfit: interp is outside the curve, which goes from 0 to 3" in said
+
+
+def test_a_single_variable_cannot_be_renamed_to_an_array(run):
+    with pytest.raises(InputError, match="only one of k and t is an array"):
+        run.revise(
+            replace(FIT, variables={"t": Real(0, 4, size=2)}), rename={"k": "t"}, fill={"t": 0}
+        )
