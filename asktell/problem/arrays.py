@@ -149,6 +149,10 @@ def _length_of(node: Node, parts: list[_Resolved]) -> int:
     if any(part.length not in (NUMBER, UNKNOWN) for part in others):
         raise InputError("an index or an element must be one number, not an array.")
     length = _common_length(arrays)
+    if kind == "index" and length < 0 and not others[0].inputs:
+        if not (index := _constant(others[0].node).item()).is_integer():
+            raise InputError(f"the index {index:g} is not a whole number.")
+        return NUMBER
     if kind in ("index", "slice") and not any(part.inputs for part in others):
         # A stand-in shows the errors in constant indices, also where the length is not known.
         stand_in = Node("data", np.broadcast_to(0.0, (length if length >= 0 else 2**40, 1)))

@@ -112,7 +112,7 @@ class Evaluation:
         for part, one in zip(parts[is_interp:], arrays, strict=False):
             if one.ndim < 2 or not len(one):
                 what = f"{part.value} is" if part.kind == "name" else "it got"
-                why = "empty" if one.ndim == 2 else "a single number"
+                why = "an empty one" if one.ndim == 2 else "a single number"
                 needs = label if kind == "array call" else "indexing"
                 rows = live & (True if one.ndim == 2 else ~_nan(one))
                 self._record_fault(rows, f"{needs} needs an array, but {what} {why}")

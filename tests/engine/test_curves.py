@@ -170,3 +170,8 @@ def test_a_single_variable_cannot_be_renamed_to_an_array(run):
         run.revise(
             replace(FIT, variables={"t": Real(0, 4, size=2)}), rename={"k": "t"}, fill={"t": 0}
         )
+
+
+def test_a_fractional_index_of_a_curve_is_refused_without_naming_a_length():
+    with pytest.raises(InputError, match=r"the index 1\.5 is not a whole number"):
+        replace(FIT, formulas={"misfit": "force[1.5]"})
