@@ -23,6 +23,7 @@ from asktell.sheets.lines import Line, lines_of, required_variables
 from asktell.sheets.plausibility import (
     check_for_misnamed_results,
     column_notes,
+    curve_notes,
     placeholder_notes,
     refuse_total,
 )
@@ -94,7 +95,9 @@ def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summar
         further = line.further.keys() & results.keys() if id_ in kept else ()
         dropped.update(name for name in further if str(kept[id_].get(name)) != str(results[name]))
     notes = column_notes(lines, problem, dropped, "blank, unfinished or known rows")
-    return Summary(counts, [*sheet.notes, *notes, *placeholder_notes(lines, after)])
+    return Summary(
+        counts, [*sheet.notes, *notes, *curve_notes(after), *placeholder_notes(lines, after)]
+    )
 
 
 def add_file(
@@ -158,7 +161,7 @@ def add_file(
     if len(after) > len(before) and any("id" in line.cells for line in lines):
         notes.append("The new rows have ids of their own, not those of the column id.")
     notes += [*sheet.notes, *column_notes(lines, problem, dropped, "rows without results")]
-    return Summary(counts, notes + placeholder_notes(lines, stored))
+    return Summary(counts, notes + curve_notes(stored) + placeholder_notes(lines, stored))
 
 
 def untold_ids(study: Study, file: InputFile) -> list[int]:

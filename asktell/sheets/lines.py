@@ -264,5 +264,8 @@ def read_assignments(texts: list[str], problem: Problem) -> dict[str, Any]:
         if not equals or name not in names:
             hint = suggest(name, dict.fromkeys(names))
             raise InputError(f"{brief(text)} does not read VARIABLE=VALUE. {hint}")
+        if name in schema.space.arrays and (number := numbers.parse_number(value)) is not None:
+            values[name] = number if len(schema.space.arrays[name]) > 1 else [number]
+            continue
         values |= lines_of(Sheet("", rows=[(0, {name: value})], delimiter=","), schema)[0].params()
     return values

@@ -8,6 +8,7 @@ from difflib import get_close_matches
 import numpy as np
 
 from asktell.errors import AskTellError, InputError, brief, suggest
+from asktell.failures import Cause
 from asktell.formats.text import fold
 from asktell.ledger.rows import OK
 from asktell.ledger.tables import Table
@@ -94,6 +95,14 @@ def column_notes(lines: list[Line], problem: Problem, dropped: set[str], rows: s
             more = f" and {len(names) - 20} more" if names[20:] else ""
             notes.append(f"{what}: {', '.join(names[:20])}{more}.")
     return notes
+
+
+def curve_notes(table: Table) -> list[str]:
+    """Say why rows have failed although the file gave their curves."""
+    pairs = zip(table.rows.ids, table.rows.reasons, table.rows.details, strict=True)
+    failed = [(i, why) for i, why, d in pairs if why and d.curves and d.cause is Cause.NOT_FINITE]
+    others = f" So do {len(failed) - 1} more; see `asktell history`." * (len(failed) > 1)
+    return [f"id {id_} counts as failed: {reason}.{others}" for id_, reason in failed[:1]]
 
 
 def placeholder_notes(lines: list[Line], stored: Table) -> list[str]:

@@ -1,6 +1,7 @@
 """Curves and array variables, into a study and out of it."""
 
 import json
+from dataclasses import replace
 
 import pytest
 from sheet_files import add, cover, statuses, tell, told, workbook
@@ -162,3 +163,18 @@ def test_a_column_for_an_expression_of_results_counts_as_it_does_in_a_dict():
     opt = cover(problem=gap, out=[{"k": 0}, {"k": 1}])
     tell(opt, "id,y,z,z - y\n1,3,1,\n2,3,1,7\n")
     assert opt.history.feasible.tolist() == [True, False]
+
+
+def test_a_file_whose_curve_fails_a_formula_gets_the_reason(tmp_path):
+    problem = Problem({"x": Real(0, 1)}, {"f": "min"}, results=["c"], formulas={"f": "c[2]"})
+    study = cover(tmp_path / "study", problem, [{"x": 0.5}])
+    reason = "counts as failed: f: the index 2 is not one of an array of 2 values."
+    assert tell(study, "id,c\n1,[1 2]\n").notes == [f"id 1 {reason}"]
+    assert add(study, "x,c\n0.25,[1 2]\n").notes == [f"id 2 {reason}"]
+
+
+def test_one_number_on_the_command_line_fills_the_new_elements_of_an_array(tmp_path):
+    study = cover(tmp_path / "study", FIT, DESIGNS[1:])
+    longer = replace(FIT, variables={"t": Real(0, 500, size=4)})
+    study.revise(longer, fill=read_assignments(["t=300"], longer))
+    assert study.history[0].params == {"t": [100, 200, 300, 300]}
