@@ -147,7 +147,7 @@ def read_config(path: Path) -> Config:
         simulator = _lower_word(lower_keys(tables.get("simulator")), "protocol")
         for name, source in tables.get("data", {}).items():
             with located(f"[data] {name}:"):
-                tables["data"][name] = _data(source, path.parent)
+                tables["data"][name] = _data(source, path.parent, tables.get("units", {}).get(name))
         described = {part: tables[part] for part in problems.PARTS if part in tables}
         problem = problems.from_description(_with_outputs(described, simulator or {}))
     problem = _with_stored_results(problem, database_of(path))
@@ -155,7 +155,7 @@ def read_config(path: Path) -> Config:
     return Config(path, problem, algorithm, settings, simulator, slurm)
 
 
-def _data(source: Any, base: Path) -> Any:
+def _data(source: Any, base: Path, unit: Any) -> Any:
     """The values of an entry of [data], which may name a column of a file."""
     if not isinstance(source, dict):
         return source
@@ -167,7 +167,8 @@ def _data(source: Any, base: Path) -> Any:
         raise InputError('give a list, or a table such as { file = "test.csv", column = "Force" }.')
     column = source["column"]
     column = column if isinstance(column, str) else checks.whole("column", column, 1)
-    return read_column(base / source["file"], column, **options)
+    unit = unit if isinstance(unit, str) else None  # `Problem` refuses any other
+    return read_column(base / source["file"], column, unit=unit, **options)
 
 
 def _with_outputs(tables: dict[str, Any], simulator: dict[str, Any]) -> dict[str, Any]:

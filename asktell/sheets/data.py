@@ -16,7 +16,7 @@ from typing import Any
 from asktell import checks, limits
 from asktell.errors import FormatError, InputError, brief, suggest
 from asktell.formats.files import read_bytes
-from asktell.formats.tables import Word, header_words, is_rule, split_line, words
+from asktell.formats.tables import Word, header_words, is_rule, split_line, split_unit, words
 from asktell.sheets.columns import Columns
 from asktell.sheets.reading import InputFile
 from asktell.sheets.sheet import UNCOMPUTED, Sheet, Uncomputed, is_number
@@ -39,6 +39,7 @@ def read_column(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    unit: str | None = None,
 ) -> list[float]:
     """The numbers in one column of a file.
 
@@ -51,6 +52,7 @@ def read_column(
         sheet: The worksheet. By default, the only visible one that has the column.
         decimal: "." or ",", for a file that leaves the decimal mark in doubt.
         encoding: The encoding of a text file. By default it is detected.
+        unit: The declared unit. A file that states another for the column is refused.
 
     Raises:
         AskTellError: If the column is absent, or has a gap or anything but finite numbers.
@@ -60,11 +62,13 @@ def read_column(
     data = read_bytes(path, limits.TABLE_BYTES)
     file = InputFile(str(path), data, encoding, decimal, sheet, option="the key {}")
     table = Sheet(file.source, decimal=decimal, decimal_option="the key decimal")
-    rows, place = (_workbook_rows if is_workbook(data) else _text_rows)(file, table, column)
+    rows, place = (_workbook_rows if is_workbook(data) else _text_rows)(file, table, column, unit)
     return _numbers(table, rows, place, column if isinstance(column, str) else f"column {column}")
 
 
-def _workbook_rows(file: InputFile, table: Sheet, column: str | int) -> tuple[_Rows, int]:
+def _workbook_rows(
+    file: InputFile, table: Sheet, column: str | int, unit: str | None
+) -> tuple[_Rows, int]:
     """The rows of data, and the column's position in them."""
     every, offered = read_worksheets(file.data, file.source, file.sheet, "the key sheet")
     fitting = [one for one in offered if _has_column(one.rows[:_TOP_ROWS], column)]
@@ -75,11 +79,14 @@ def _workbook_rows(file: InputFile, table: Sheet, column: str | int) -> tuple[_R
     table.is_workbook = True
     if len(every) > 1:
         table.source += f", sheet {brief(chosen.title)}"
-    _, start, place = _locate(chosen.rows[:_TOP_ROWS], column, table.source)
+    header, start, place = _locate(chosen.rows[:_TOP_ROWS], column, table.source)
+    _check_unit(chosen.rows[header:start], place, unit, table)
     return _with_gaps(chosen.rows[start:]), place
 
 
-def _text_rows(file: InputFile, table: Sheet, column: str | int) -> tuple[_Rows, int]:
+def _text_rows(
+    file: InputFile, table: Sheet, column: str | int, unit: str | None
+) -> tuple[_Rows, int]:
     """The rows of data, and the column's position in them."""
     lines = list(io.StringIO(file.text([str(column)], table.notes), newline=""))
     comments = {n for n, line in enumerate(lines, 1) if _COMMENT.match(line) or is_rule(line)}
@@ -94,6 +101,7 @@ def _text_rows(file: InputFile, table: Sheet, column: str | int) -> tuple[_Rows,
     delimiter = max(splits, key=lambda one: _delimiter_score(splits[one], one, column))
     top = splits[delimiter]
     header, start, place = _locate(top, column, table.source)
+    _check_unit(top[header:start], place, unit, table)
     first, (widest, titles) = top[start][0], top[start if header is None else header]
     lines = ["\n" if n in comments and n >= first else line for n, line in enumerate(lines, 1)]
     if delimiter == "," and _has_decimal_commas(top[start:], titles, column, table):
@@ -117,6 +125,16 @@ def _text_rows(file: InputFile, table: Sheet, column: str | int) -> tuple[_Rows,
         table.columns = Columns(names, numeric=names[place : place + 1])
         refuse_split_numbers(table, names, rows, lines)
     return _with_gaps(rows, comments), place
+
+
+def _check_unit(header: _Rows, place: int, declared: str | None, table: Sheet) -> None:
+    """Refuse another unit than the `declared` one, in the title or in a row of units below it."""
+    for number, (line, cells) in enumerate(header if declared else ()):
+        text = str(_cell(cells, place))
+        is_unit_row = number == 1 and len(cells) == len(header[0][1])
+        if unit := split_unit(text)[1] or (text if is_unit_row else ""):
+            columns = Columns([], units={"the column": declared or ""})
+            columns.check_unit("the column", unit, f"{table.source}, line {line}", table.notes)
 
 
 def _split(line: str, delimiter: str, column: str | int) -> list[str]:

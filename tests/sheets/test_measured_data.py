@@ -105,3 +105,11 @@ def test_the_worksheet_with_the_column_is_read_and_two_need_a_choice(read):
 def test_a_column_that_is_not_all_numbers_is_refused_with_its_line(read, content, column, message):
     with pytest.raises(AskTellError, match=message):
         read(content, column)
+
+
+@pytest.mark.parametrize("name", ["units in titles", "a row of units"])
+def test_a_unit_other_than_the_declared_one_is_refused(name, tmp_path):
+    (path := tmp_path / "test.csv").write_text(FILES[name])
+    assert read_column(path, "Force", unit="N") == FORCE
+    with pytest.raises(AskTellError, match="in 'N', but the problem has it in 'kN'"):
+        read_column(path, "Force", unit="kN")
