@@ -121,7 +121,9 @@ class Model:
             raise InputError(f"the discrete {role} {name} must hold {wanted}, not {brief(value)}.")
         indices = np.arange(np.size(value))
         if meta["indices"] is not None:
-            indices = indices[meta["indices"].as_array()].ravel()
+            # Unless flat_indices is set, an index selects along the first axis, as in NumPy.
+            shaped = indices.reshape(np.shape(value) or 1)
+            indices = np.ravel(meta["indices"].indexed_val(shaped))
         checks.whole(f"the size of {name}", len(indices), 0, limits.VARIABLES)
         names = [name if np.size(value) == 1 else f"{name}[{index}]" for index in indices]
         names = [f"{one} ({role})" if one in self._taken else one for one in names]

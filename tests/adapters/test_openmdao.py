@@ -145,3 +145,39 @@ def test_the_example_carries_on_from_its_study(examples):
     command = [sys.executable, examples / "openmdao_beam.py"]
     first, second = (subprocess.check_output(command, text=True, timeout=200) for _ in range(2))
     assert "Table of 5 rows" in first and first == second
+
+
+@pytest.mark.parametrize(
+    ("indices", "flat"),
+    [
+        ([2], False),
+        ([-1, 0], False),
+        (-2, False),
+        (om.slicer[:0:-1], False),
+        (om.slicer[..., -1], False),
+        (([0, -1], [1, 0]), False),
+        ([2, -1], True),
+        (om.slicer[1:-1], True),
+    ],
+)
+def test_indices_select_the_elements_that_openmdao_declares(indices, flat):
+    start = np.arange(6.0).reshape(3, 2)
+    selected = np.ravel((start.ravel() if flat else start)[indices]).astype(int).tolist()
+    prob = om.Problem(reports=False, driver=AskTellDriver(budget=4, algorithm="nsga2", seed=1))
+    arrays = {"x": {"val": start}, "g": {"shape": (3, 2)}, "h": {"shape": (3, 2)}}
+    prob.model.add_subsystem("c", om.ExecComp(["g = 2*x", "h = -x"], **arrays), promotes=["*"])
+    prob.model.add_design_var("x", lower=0, upper=9, indices=indices, flat_indices=flat)
+    prob.model.add_constraint("g", upper=18, indices=indices, flat_indices=flat)
+    prob.model.add_objective("h", index=-1, flat_indices=flat)
+    run, driver = optimized(prob), prob.driver
+    assert list(run.problem.variables) == [f"x[{i}]" for i in selected]
+    assert list(run.problem.constraints) == [f"g[{i}]" for i in selected]
+    assert list(run.problem.objectives) == (["h[5]"] if flat else ["h[4]", "h[5]"])
+    assert len(selected) == driver._cons["g"]["size"]
+    assert (np.delete(prob["x"], selected) == np.delete(start, selected)).all()
+
+    row = asktell.pick(run)
+    assert prob["x"].flat[selected].tolist() == list(row.params.values())
+    # For whole rows, OpenMDAO 3.45's own driver returns fewer values than the size it declares.
+    if len(theirs := driver.get_constraint_values()["g"]) == len(selected):
+        assert [row.results[f"g[{i}]"] for i in selected] == theirs.tolist()
