@@ -13,6 +13,8 @@ from typing import IO, Any
 
 _HELD = (errno.EACCES, errno.EAGAIN, errno.EDEADLK)
 """The errors that mean that another process holds a lock."""
+_UNSUPPORTED = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL)
+"""The errors that mean that a file system has no locks."""
 _LOCKS: "weakref.WeakSet[IO[bytes]]" = weakref.WeakSet()
 """The files that this process has locked."""
 STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
@@ -25,6 +27,8 @@ if sys.platform == "win32":
 
     def _lock(descriptor: int) -> None:
         msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+    _lock_range = _lock
 
     def sync_folder(path: os.PathLike[str]) -> None:
         """Do nothing: Windows cannot open a folder to flush it."""
@@ -46,6 +50,9 @@ else:
 
     def _lock(descriptor: int) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _lock_range(descriptor: int) -> None:
+        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
     def sync_folder(path: os.PathLike[str]) -> None:
         """Make a new or renamed entry durable, where the file system allows it."""
@@ -132,6 +139,25 @@ def is_locked(path: str | os.PathLike[str]) -> bool:
     return lock is None
 
 
+def missing_locks(path: os.PathLike[str], *, byte_range: bool) -> str | None:
+    """The system's error if the file system at `path` has no locks, else None.
+
+    `byte_range` selects SQLite's kind of lock instead of that of `try_lock`. A temporary file is
+    tested, because closing `path` would release this process's byte-range locks on it.
+    """
+    probe = f"{os.fspath(path)}.{os.urandom(4).hex()}.tmp"
+    try:
+        with open(probe, "xb") as stream:
+            (_lock_range if byte_range else _lock)(stream.fileno())
+    except OSError as error:
+        if error.errno in _UNSUPPORTED:
+            return f"{errno.errorcode[error.errno]}, {error.strerror}"
+    finally:
+        with contextlib.suppress(OSError):
+            os.unlink(probe)
+    return None
+
+
 def start_apart(command: Sequence[str], **options: Any) -> "subprocess.Popen[bytes]":
     """Start a process in a group of its own, which the terminal's Ctrl-C does not reach."""
     return subprocess.Popen(command, **_OWN_GROUP, **options)
@@ -147,6 +173,25 @@ def lock_holders(path: str | os.PathLike[str]) -> list[str]:
             with open(f"/proc/{pid}/comm", errors="replace") as name:
                 holders.append(f"process {pid} ({name.read().strip()})")
     return holders
+
+
+def machine_id() -> str:
+    """The host name, followed on Linux by the namespace in which process ids are valid."""
+    import socket  # slow to import, and the supervisor does not need it
+
+    with contextlib.suppress(OSError):
+        return f"{socket.gethostname()} {os.readlink('/proc/self/ns/pid')}"
+    return socket.gethostname()
+
+
+def process_start(pid: int) -> str | None:
+    """When a live process started, which tells it from a later one with its id. Linux only."""
+    try:
+        with open(f"/proc/{pid}/stat", "rb") as stream:
+            fields = stream.read().rpartition(b")")[2].split()
+    except OSError:
+        return None
+    return None if len(fields) < 20 or fields[0] == b"Z" else f"{boot_id()} {fields[19].decode()}"
 
 
 def boot_id() -> str | None:

@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from asktell.errors import AskTellError, FormatError, StorageError
+from asktell.formats.system import missing_locks
+from asktell.storage.lease import check_access
 from asktell.storage.waiting import wait_for
 
 APPLICATION_ID = int.from_bytes(b"ASKT")
@@ -25,6 +27,7 @@ class Database:
         self._uri, self._name = path.as_uri() + "?mode=rw", name or str(path)
         self._connection: sqlite3.Connection | None = None
         self._pid = 0
+        self._are_locks_checked = False
 
     @property
     def connection(self) -> sqlite3.Connection:
@@ -40,6 +43,7 @@ class Database:
     @contextlib.contextmanager
     def transaction(self, *, write: bool) -> Iterator[sqlite3.Connection]:
         """A transaction. It takes its lock at the start, so no later statement has to wait."""
+        check_access(self._path)
         try:
             connection = self.connection
             try:
@@ -63,10 +67,21 @@ class Database:
         code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
         if not code.startswith(_UNWRITABLE):
             return FormatError(f"{self._name} is not a study, or is damaged: {error}.")
+        self._require_locks()
         hint = " Is the disk full?" if code.startswith("IOERR") else ""
         return StorageError(
             f"{self._name} cannot be written: {error}.{hint} It is as it was before this call."
         )
+
+    def _require_locks(self) -> None:
+        """SQLite reports a file system without locks as an I/O error, or as a busy database."""
+        if not self._are_locks_checked and (cause := missing_locks(self._path, byte_range=True)):
+            raise StorageError(
+                f"{self._name} is on a file system without file locks ({cause}), which a study "
+                "needs. Keep it on another file system, or have locking enabled: the mount option "
+                "`flock` on Lustre, or the lock service on NFS."
+            )
+        self._are_locks_checked = True
 
     def _execute_when_unlocked(self, connection: sqlite3.Connection, statement: str) -> None:
         """Execute a statement once the file is unlocked. Ctrl-C is noticed between tries."""
@@ -77,6 +92,7 @@ class Database:
             except sqlite3.OperationalError as error:
                 if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                     raise
+                self._require_locks()
                 return False
             return True
 

@@ -15,6 +15,7 @@ from asktell.formats.files import PathLike, as_path, draft_of
 from asktell.formats.system import sync_folder, try_lock
 from asktell.ledger.tables import Table
 from asktell.problem.problem import Problem, keep_told
+from asktell.storage import lease
 from asktell.storage.checkpoints import from_bytes
 from asktell.storage.database import Database
 from asktell.storage.stored_engine import StoredEngine, write_study
@@ -226,7 +227,7 @@ def sole_runner(run: Run) -> Iterator[None]:
             f"{run.path} is already being run by another process. Wait for that `run` to end, or "
             "stop it, which loses no result."
         )
-    with lock:
+    with lock, lease.hold(run.path):
         yield
 
 
