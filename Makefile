@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 TORCH ?= torch==2.13.0
+DAKOTA ?= dakota
 STUDY = demo/injector.toml
 
-.PHONY: demo test released slurm frameworks lint docs
+.PHONY: demo test released slurm dakota frameworks lint docs
 
 # A rocket injector, optimized by way of a separate program, with a stop and a resume.
 demo: $(VENV)/.plot
@@ -27,6 +28,10 @@ released: $(VENV)/.test
 # Starts a Slurm of its own, which needs root.
 slurm: $(VENV)/.test
 	tests/slurm/with-slurm $(BIN)/python -m pytest tests/slurm
+
+# Compares with a real Dakota, which conda-forge has: make dakota DAKOTA=/path/to/dakota
+dakota: $(VENV)/.test
+	ASKTELL_TEST_DAKOTA=$(DAKOTA) $(BIN)/python -m pytest tests/dakota
 
 # Xopt brings PyTorch, so these tests have an environment of their own.
 frameworks: $(VENV)-frameworks/.installed

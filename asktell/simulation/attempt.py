@@ -21,7 +21,8 @@ from asktell.simulation.supervisor import EXIT, JOB, LOCK, POLL, STOP
 
 Record: TypeAlias = dict[str, Any]
 """How an attempt ended. `steps` has each step's exit `code` and byte ranges in the logs. The other
-keys are `error` (optional), the minimum `free` disk space, `seconds`, and the time it `ended`."""
+keys are the minimum `free` disk space, `seconds`, the time it `ended`, and optionally `error`,
+`warning` and `preempted`."""
 
 START_TOKEN = ".slurm.offer"
 """A file that exists until the attempt's Slurm job starts. Removing it prevents the start."""

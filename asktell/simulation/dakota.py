@@ -1,21 +1,23 @@
-"""Dakota's standard parameters and results files.
+"""Dakota's parameters files (standard, APREPRO and JSON) and results files (standard and JSON).
 
-As the Dakota manual has them, in "Variables" (Parameters file format) and "Responses" (Results
-File Data Format).
+The formats are those of the Dakota manual's chapters "Variables" and "Responses".
 """
 
+import json
 import re
 from collections.abc import Mapping
 from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
-from asktell.errors import InputError, SimulationError
+from asktell.errors import InputError, SimulationError, brief
 from asktell.formats.numbers import parse_number
+from asktell.formats.text import JSON
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice, Integer, Variable
-from asktell.simulation.outputs import number
+from asktell.simulation.outputs import json_number, number
 
+PROTOCOLS = ("dakota", "dakota-aprepro", "dakota-json")
+"""The values of `protocol` for the standard, APREPRO and JSON parameters files."""
 PARAMETERS = "params.in"
 """The file that a driver reads."""
 RESULTS = "results.out"
@@ -24,13 +26,18 @@ OK_CODES = range(126)
 """Dakota ignores a driver's exit code. Higher codes mean that it did not start, or was killed."""
 _RESPONSE = re.compile(r"(obj|response)_fn|nln_(in)?eq_con|least_sq_term")
 """Dakota's default labels of responses."""
+_TYPES = (float, int, int, str, float)
+"""The type in which a value is written, for each result of `_type_rank`."""
 
 
-def check_problem(problem: Problem) -> None:
+def check_problem(problem: Problem, protocol: str) -> None:
+    """Raise InputError for a name or choice that the parameters file cannot hold."""
     labels = [c for v in problem.variables.values() if isinstance(v, Choice) for c in v.choices]
     for word in map(str, [*problem.variables, *problem.told, *labels]):
-        if len(word.split()) != 1:
+        if len(word.split()) != 1 and protocol != "dakota-json":
             raise InputError(f"Dakota's files cannot hold {word!r}: it must be one word.")
+        if protocol == "dakota-aprepro" and set(word) & set('{}"'):
+            raise InputError(f"an APREPRO file cannot hold {word!r}: it has a brace or a quote.")
 
 
 def _type_rank(variable: Variable) -> int:
@@ -52,49 +59,54 @@ def responses(problem: Problem, *, rules: bool = False) -> list[str]:
     return sorted(dict.fromkeys([*stated, *problem.told]), key=place)
 
 
-def prepare(
-    folder: Path,
-    problem: Problem,
-    params: Mapping[str, Any],
-    evaluation: int,
-    steps: list[dict[str, Any]],
-    base: Path,
-) -> None:
-    """Write the parameters file, and give the steps a driver's arguments and environment."""
-    (folder / PARAMETERS).write_text(parameters_file(problem, params, evaluation), encoding="utf-8")
-    for step in steps:
-        step["command"] += [PARAMETERS, RESULTS]
-        step["env"] |= {"DAKOTA_PARAMETERS_FILE": PARAMETERS, "DAKOTA_RESULTS_FILE": RESULTS}
-        step["path"] = [str(folder), str(base)]
-
-
-def parameters_file(problem: Problem, params: Mapping[str, Any], evaluation: int) -> str:
-    names = sorted(problem.variables, key=lambda name: _type_rank(problem.variables[name]))
-    continuous = [name for name in names if not _type_rank(problem.variables[name])]
+def parameters_file(
+    problem: Problem, params: Mapping[str, Any], evaluation: int, protocol: str = "dakota"
+) -> str:
+    """The text of the parameters file, in the format of one of `PROTOCOLS`."""
+    ranks = {name: _type_rank(variable) for name, variable in problem.variables.items()}
+    names = sorted(ranks, key=ranks.__getitem__)
+    values = {name: _TYPES[ranks[name]](params[name]) for name in names}
+    continuous = [name for name in names if not ranks[name]]
     functions = responses(problem)
+    if protocol == "dakota-json":
+        document = {
+            "variables": [{"label": name, "value": value} for name, value in values.items()],
+            "responses": [{"label": name, "active_set": 1} for name in functions],
+            "derivative_variables": list(range(1, len(continuous) + 1)),
+            "analysis_components": [],
+            "eval_id": str(evaluation),
+            "metadata": [],
+        }
+        return json.dumps(document, indent=4, sort_keys=True, ensure_ascii=False) + "\n"
+    is_aprepro = protocol == "dakota-aprepro"
     lines: list[tuple[Any, str]] = [
-        (len(names), "variables"),
-        *(
-            (float(params[n]) if _type_rank(problem.variables[n]) == 4 else params[n], n)
-            for n in names
-        ),
-        (len(functions), "functions"),
+        (len(names), "DAKOTA_VARS" if is_aprepro else "variables"),
+        *((value, name) for name, value in values.items()),
+        (len(functions), "DAKOTA_FNS" if is_aprepro else "functions"),
         *((1, f"ASV_{i}:{name}") for i, name in enumerate(functions, 1)),
-        (len(continuous), "derivative_variables"),
+        (len(continuous), "DAKOTA_DER_VARS" if is_aprepro else "derivative_variables"),
         *((i, f"DVV_{i}:{name}") for i, name in enumerate(continuous, 1)),
-        (0, "analysis_components"),
-        (evaluation, "eval_id"),
-        (0, "metadata"),
+        (0, "DAKOTA_AN_COMPS" if is_aprepro else "analysis_components"),
+        (evaluation, "DAKOTA_EVAL_ID" if is_aprepro else "eval_id"),
+        (0, "DAKOTA_METADATA" if is_aprepro else "metadata"),
     ]
-    return "".join(
-        f"{f'{value:.16e}' if isinstance(value, float) else value!s:>42} {tag}\n"
-        for value, tag in lines
-    )
+    return "".join(_line(value, tag, is_aprepro=is_aprepro) for value, tag in lines)
+
+
+def _line(value: Any, tag: str, *, is_aprepro: bool) -> str:
+    """Reals have one digit more than Dakota writes, so that the driver gets the exact value."""
+    text = f"{value:.16e}" if isinstance(value, float) else str(value)
+    if not is_aprepro:
+        return f"{text:>42} {tag}\n"
+    text = f'"{text}"' if isinstance(value, str) else text
+    return f"{'':20}{{ {tag:<15} = {text:>22} }}\n"
 
 
 def parse_results(text: str, problem: Problem) -> dict[str, Any]:
     """Read a results file: by label if the labels are the results' names, else by position."""
     names = responses(problem)
+    if text.lstrip().startswith("{"):
+        return _parse_json(text, names)
     if text.lstrip()[:4].lower() == "fail":
         raise SimulationError(f"{RESULTS} reports a failure")
     values, labels = _entries(text, names)
@@ -116,6 +128,35 @@ def parse_results(text: str, problem: Problem) -> dict[str, Any]:
     if any(name not in (None, wanted) for name, wanted in zip_longest(matched, names)):
         raise SimulationError(f"the labels in {RESULTS} contradict the order {', '.join(names)}")
     return dict(zip([*names, *labels[len(names) :]], values, strict=True))
+
+
+def have_same_labels(first: str, second: str, problem: Problem) -> bool:
+    """Whether both texts are complete results in the standard format, labelled alike."""
+    names = responses(problem)
+    try:
+        labels = [_entries(text, names)[1] for text in (first, second)]
+    except SimulationError:
+        return False
+    return labels[0] == labels[1] and len(labels[0]) >= len(names)
+
+
+def _parse_json(text: str, names: list[str]) -> dict[str, Any]:
+    try:
+        document = JSON.decode(text)
+    except (ValueError, RecursionError) as error:
+        cause = getattr(error, "msg", error)
+        raise SimulationError(f"{RESULTS} is not valid JSON: {cause}") from None
+    # The manual writes the flag as the string "true", and Dakota's parser as a Boolean.
+    if str(document.get("fail", False)).lower() not in ("false", "none", "0"):
+        raise SimulationError(f"{RESULTS} reports a failure")
+    functions, metadata = document.get("functions", {}), document.get("metadata")
+    if not isinstance(functions, dict):
+        raise SimulationError(f'"functions" in {RESULTS} is not an object of names and values')
+    for name in names:
+        if name not in functions:
+            raise SimulationError(f'{RESULTS} has no {name} in "functions": {brief(functions)}')
+    values = {name: json_number(name, value, RESULTS) for name, value in functions.items()}
+    return (metadata if isinstance(metadata, dict) else {}) | values
 
 
 def _entries(text: str, names: list[str]) -> tuple[list[float], list[str]]:

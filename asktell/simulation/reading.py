@@ -12,10 +12,10 @@ from asktell.errors import InputError, SimulationError, brief, suggest
 from asktell.failures import Cause, Failure
 from asktell.ledger.statuses import stated, status_of
 from asktell.problem.problem import Problem
-from asktell.simulation import dakota
+from asktell.simulation import dakota, dakota_drivers
 from asktell.simulation.attempt import Attempt, Record
 from asktell.simulation.diagnosis import judge, last_error_line, streams
-from asktell.simulation.outputs import GRAMMAR, Output, json_number, read_json, read_text
+from asktell.simulation.outputs import GRAMMAR, Output, json_number, read_json
 from asktell.simulation.parsing.regex_values import NoMatch
 from asktell.simulation.parsing.takes import Trace
 from asktell.simulation.scanning import Source, Unreadable, matching_files
@@ -159,7 +159,7 @@ class Reader:
         needed = [name for name in self._problem.told if name not in self.outputs]
         try:
             if self._is_dakota:
-                found = dakota.parse_results(read_text(folder, file), self._problem)
+                found = dakota_drivers.read_results(folder, self._problem, reading.warnings)
             elif not isinstance(found := read_json(folder, file), dict):
                 raise Unreadable(f"{file} does not hold an object of names and values")
         except Unreadable as error:

@@ -14,7 +14,7 @@ from asktell.errors import SimulationError, StorageError
 from asktell.failures import Cause, Failure
 from asktell.ledger.setups import Setup, definitions, formula_parts, with_names
 from asktell.problem.problem import Problem
-from asktell.simulation import dakota
+from asktell.simulation import dakota, dakota_drivers
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
 from asktell.simulation.diagnosis import convergence_warning
 from asktell.simulation.inputs import PARAMS, Inputs
@@ -57,7 +57,7 @@ class Runner:
     retries: int
     retry_wait: float
     keep: Sequence[str] | None
-    is_dakota: bool
+    protocol: str
 
     def simulate(self, params: dict[str, Any], ticket: Ticket) -> Answer:
         """Follow the plan on this machine."""
@@ -112,6 +112,7 @@ class Runner:
                 continue
             record = record or {"steps": [{}], "error": "its supervisor was killed"}
             reading = self.reader.read(attempt, record)
+            reading.warnings += [record["warning"]] if "warning" in record else []
             if failure := self.reader.failure(attempt, record, reading):
                 failure = failure._replace(folder=str(attempt.folder), detail=attempt.last_words())
             ended = min(record.get("ended", 0.0), time.time())
@@ -154,8 +155,10 @@ class Runner:
         self.inputs.prepare(folder, values)
         steps = [step.job(folder, values) for step in self.reader.steps]
         (folder / PARAMS).write_text(json.dumps(params, indent=1) + "\n")
-        if self.is_dakota:
-            dakota.prepare(folder, self.problem, params, ticket.id or 1, steps, self.inputs.base)
+        if self.protocol in dakota.PROTOCOLS:
+            dakota_drivers.prepare(
+                folder, self.problem, params, ticket.id or 1, steps, self.inputs.base, self.protocol
+            )
         brought = [name for file in self.reader.files for name in matching_files(folder, file)]
         job: dict[str, Any] = {
             "steps": steps,
@@ -176,7 +179,7 @@ class Runner:
         prints = {label: template.fingerprint for label, template in templates.items()}
         contents = self.inputs.fingerprints([path for step in steps for path in step.all_scripts])
         contents |= {label: digest for label, (digest, _) in prints.items()}
-        contents |= {"protocol": "dakota"} if self.is_dakota else {}
+        contents |= {"protocol": self.protocol} if self.protocol != "json" else {}
         placeholders = {label: text for label, (_, text) in prints.items() if text}
         outputs = {
             name: json.dumps(output.stated, sort_keys=True, default=str)
@@ -285,13 +288,13 @@ class Runner:
             return False
         if "setup" in job:
             return bool(job.get("identity") == self.identity(earlier, old_names))
-        return has_same_inputs(
+        return self.protocol in ("json", "dakota") and has_same_inputs(
             attempt,
             earlier,
             self.inputs,
             self.reader.steps,
             self._used(),
-            is_dakota=self.is_dakota,
+            is_dakota=self.protocol == "dakota",
             asked_at=ticket.asked_at,
         )
 

@@ -50,7 +50,7 @@ class Simulator:
         timeout: Seconds for all steps together, after which their processes are ended.
         retries: The number of further attempts after a failure.
         retry_wait: Seconds before the first retry. The wait doubles for each further one.
-        protocol: "json" or "dakota".
+        protocol: "json", or for a Dakota driver "dakota", "dakota-aprepro" or "dakota-json".
 
     Raises:
         InputError: For a missing file, an unknown placeholder or another bad setting.
@@ -89,11 +89,11 @@ class Simulator:
         protocol: str = "json",
     ) -> None:
         self.problem, self.folder = problem, Path(folder).resolve()
-        if protocol not in ("json", "dakota"):
-            hint = suggest(protocol, ("json", "dakota"))
+        if protocol not in (protocols := ("json", *dakota.PROTOCOLS)):
+            hint = suggest(protocol, protocols)
             raise InputError(f"the protocol {brief(protocol)} is unknown. {hint}")
-        if is_dakota := protocol == "dakota":
-            dakota.check_problem(problem)
+        if is_dakota := protocol in dakota.PROTOCOLS:
+            dakota.check_problem(problem, protocol)
         stated = {"fail_if": fail_if, "require": require, "wait_if": wait_if}
         if steps is None:
             steps, stated = [{"command": command, "stdin": stdin, **stated}], {}
@@ -131,7 +131,7 @@ class Simulator:
             retries=checks.whole("retries", retries, 0, 100),
             retry_wait=checks.real("retry_wait", retry_wait, 0, 1e6),
             keep=None if keep is None else texts("keep", keep),
-            is_dakota=is_dakota,
+            protocol=protocol,
         )
 
     def __call__(self, params: Mapping[str, Any]) -> dict[str, Any]:

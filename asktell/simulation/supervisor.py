@@ -12,6 +12,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
@@ -20,6 +21,8 @@ from typing import IO, Any
 from asktell.errors import SimulationError
 from asktell.formats import system
 from asktell.simulation.diagnosis import judge
+from asktell.simulation.preemption import check_job
+from asktell.simulation.results_watch import ResultsWatch
 from asktell.simulation.scanning import STDERR, STDOUT, matching_files
 
 JOB = ".job.json"
@@ -30,6 +33,8 @@ STOP = ".stop"
 """Created by another process to ask the supervisor to stop."""
 EXIT = ".exit.json"
 """The record of how the attempt ended."""
+OWN_JOB = "--slurm"
+"""The argument that tells the supervisor that it is a Slurm job's batch script."""
 POLL = 0.1
 """Seconds between checks of a running process."""
 KILLED = {-1, -2, -9, -15, 129, 130, 137, 143}
@@ -68,6 +73,7 @@ class _Supervisor:
         with open(STDOUT, "wb") as stdout, open(STDERR, "wb") as stderr:
             try:
                 ended = self._run_steps({STDOUT: stdout, STDERR: stderr}, processes)
+                ended = ended and not self._was_preempted()
                 if ended:
                     # Written immediately, so that a finished simulation is not lost to a kill.
                     # It is valid only until a reboot, because the outputs are not yet flushed.
@@ -86,11 +92,17 @@ class _Supervisor:
             self._write({"stopped": True})
         os.fsync(self._file.fileno())
 
+    def _was_preempted(self) -> bool:
+        code = self._record["steps"][-1].get("code")
+        self._record = check_job(code, always_ask=OWN_JOB in sys.argv) | self._record
+        return bool(self._record.get("preempted"))
+
     def _run_steps(self, logs: dict[str, IO[bytes]], processes: list[Any]) -> bool:
         """Run the steps until one fails. Returns False if a stop was requested."""
         steps = self._job["steps"]
         for step in steps:
             before = {name: os.fstat(log.fileno()).st_size for name, log in logs.items()}
+            watch = ResultsWatch(step["results"]["file"]) if "results" in step else None
             try:
                 processes.append(_launch(step, logs))
             except (OSError, ValueError) as error:
@@ -104,6 +116,8 @@ class _Supervisor:
             ran |= {
                 name: [at, os.fstat(logs[name].fileno()).st_size] for name, at in before.items()
             }
+            if watch and (written := watch.finish()):
+                ran["results"] = written
             self._record["steps"].append(ran)
             with contextlib.suppress(SimulationError):
                 if "error" in self._record or (step is not steps[-1] and judge(Path(), step, ran)):

@@ -1,11 +1,14 @@
+import json
 import sys
 from pathlib import Path
 
 import pytest
 from toys import MIXED
 
-from asktell import Choice, Problem, SimulationError, Simulator
+from asktell import Choice, Problem, Real, SimulationError, Simulator
+from asktell.failures import Failure
 from asktell.simulation import dakota
+from asktell.simulation.tickets import Ticket
 
 PARAMS = {"web": 0.1 + 0.7, "gap": 1 / 3, "ribs": 4, "alloy": "007", "rho": 7.8}
 RESULTS = {"mass": 1, "stiffness": 2, "stress": 3}
@@ -78,3 +81,98 @@ def test_a_driver_that_exits_badly_with_no_results_says_how(tmp_path):
 def test_a_whole_number_in_a_set_of_reals_is_written_as_a_real():
     problem = Problem({"t": Choice([0.5, 1])}, {"y": "min"})
     assert "1.0000000000000000e+00 t" in dakota.parameters_file(problem, {"t": 1}, 1)
+
+
+def test_the_aprepro_and_json_parameters_files(tmp_path):
+    problem = Problem({"alloy": Choice(["Ti", "007"]), "web": Real(0, 1)}, {"mass": "min"})
+    command, written, setups = ["sh", "-c", "echo 1 > $1"], {}, set()
+    for protocol in dakota.PROTOCOLS:
+        simulator = Simulator(problem, command, folder=tmp_path, protocol=protocol)
+        folder = simulator({"alloy": "007", "web": 0.5})["folder"]
+        written[protocol] = Path(folder, "params.in").read_text()
+        setups.add(simulator.runner.setup().digest)
+    assert len(setups) == 3
+    assert [" ".join(line.split()) for line in written["dakota-aprepro"].splitlines()] == [
+        "{ DAKOTA_VARS = 2 }",
+        "{ web = 5.0000000000000000e-01 }",
+        '{ alloy = "007" }',
+        "{ DAKOTA_FNS = 1 }",
+        "{ ASV_1:mass = 1 }",
+        "{ DAKOTA_DER_VARS = 1 }",
+        "{ DVV_1:web = 1 }",
+        "{ DAKOTA_AN_COMPS = 0 }",
+        "{ DAKOTA_EVAL_ID = 1 }",
+        "{ DAKOTA_METADATA = 0 }",
+    ]
+    assert json.loads(written["dakota-json"]) == {
+        "variables": [{"label": "web", "value": 0.5}, {"label": "alloy", "value": "007"}],
+        "responses": [{"label": "mass", "active_set": 1}],
+        "derivative_variables": [1],
+        "analysis_components": [],
+        "eval_id": "1",
+        "metadata": [],
+    }
+
+
+def test_json_results_files():
+    good = {"functions": {"stress": "3", "mass": 1, "stiffness": 2}, "gradients": {"mass": [4]}}
+    assert dakota.parse_results(json.dumps(good | {"fail": False}), MIXED) == RESULTS
+    changes = [{"fail": True}, {"fail": "true"}, {"functions": {"mass": 1}}, {"functions": [1]}]
+    changes += [{"functions": RESULTS | {"mass": None}}]
+    for text in [json.dumps(good)[:-1], *(json.dumps(good | change) for change in changes)]:
+        with pytest.raises(SimulationError):
+            dakota.parse_results(text, MIXED)
+
+
+def run_steps(folder, scripts, env=None):
+    """The two results, and the number of warnings. `env` is that of the last step."""
+    steps = [{"command": ["sh", "-c", script, "sh"]} for script in scripts]
+    steps[-1]["env"] = env
+    problem = Problem.box([0], [1], n_obj=2)
+    runner = Simulator(problem, steps=steps, folder=folder, protocol="dakota", keep=[]).runner
+    answer = runner.simulate({"x1": 0.5}, Ticket(1))
+    if isinstance(answer.results, Failure):
+        raise SimulationError(answer.results.reason)
+    return answer.results["f1"], answer.results["f2"], len(answer.warnings)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs inotify")
+@pytest.mark.parametrize(
+    ("scripts", "expected"),
+    [
+        # Drivers are summed.
+        (["echo 10 0 > $2", "echo 0 2 > $2; cat $2"], (10, 2, 0)),
+        (["echo 10 0 > $2", "true", "echo 0 2 > new; mv new $2"], (10, 2, 0)),
+        (["echo 10 0 >> $2", "echo 0 2 >> $2"], (10, 2, 0)),
+        (["echo 5 0 > $2", "echo 5 0 > $2"], (10, 0, 1)),
+        (["grep -q x1 {PARAMETERS} && echo 5 1 > {RESULTS}", "echo 5 1 > $2"], (10, 2, 0)),
+        # Steps that make one results file between them are not.
+        (["true", "echo 10 2 > $2", "cat $2; touch $2"], (10, 2, 0)),
+        (["touch $2", "RESULTS=results.out; echo 10 2 > ${RESULTS}"], (10, 2, 0)),
+        (["echo 10 f1 > $2", "echo 2 f2 >> $2", "echo 3 seconds >> $2"], (10, 2, 0)),
+        (["echo 1D1 2 > $2", "sed -i s/D/E/ $2"], (10, 2, 1)),
+        (["echo 5 1 > $2", "read a b < $2; echo $((2 * a)) $((2 * b)) > $2"], (10, 2, 1)),
+        (["echo 10 2 > $2", "exit 1"], (10, 2, 1)),
+    ],
+)
+def test_several_steps(tmp_path, scripts, expected):
+    assert run_steps(tmp_path, scripts) == expected
+
+
+def test_a_step_can_be_declared_to_replace_the_results(tmp_path):
+    env = {"DAKOTA_RESULTS_FILE": "results.out"}
+    assert run_steps(tmp_path, ["echo FAIL > $2", "echo 10 2 > $2"], env) == (10, 2, 0)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs inotify")
+@pytest.mark.parametrize(
+    "scripts",
+    [
+        ["echo FAIL > $2", "echo 0 2 > $2"],
+        ["echo 10 > $2", "echo 0 2 > $2"],
+        ["true {RESULTS}", "echo 0 2 > {RESULTS}"],
+    ],
+)
+def test_one_failed_driver_fails_the_design(tmp_path, scripts):
+    with pytest.raises(SimulationError, match="step 1: results"):
+        run_steps(tmp_path, scripts)

@@ -16,9 +16,13 @@ from shell import Folder, alive, wait_until
 
 import asktell
 from asktell.execution.slurm import job as jobs
+from asktell.execution.slurm import monitor
 
 HOME = os.environ.get("ASKTELL_TEST_SLURM")
 pytestmark = pytest.mark.skipif(not HOME, reason="no Slurm: `make slurm` starts one")
+needs_accounting = pytest.mark.skipif(
+    "ASKTELL_TEST_ACCOUNTING" not in os.environ, reason="slurmdbd and MariaDB are not installed"
+)
 
 
 def slurm(*command):
@@ -209,11 +213,137 @@ def test_a_job_that_is_taken_away_is_no_failure(event, tmp_path):
         slurm("sbatch", "-p", "urgent", "-c", "16", "-o", os.devnull, "--wrap", "true")
     else:
         slurm("scontrol", "update", "NodeName=localhost", "State=DOWN", "Reason=test")
-        slurm("scontrol", "update", "NodeName=localhost", "State=RESUME")
+        # This fails if the node has already returned to service by itself.
+        subprocess.run(["scontrol", "update", "NodeName=localhost", "State=RESUME"], check=False)
     wait_until(lambda: not alive(folder.notes("held")[0]))
     (tmp_path / "go").touch()
     assert "gave no result. Its design is submitted again" in finish(process)
     assert_whole(folder, 2)
+
+
+TRAP = """
+if attempt == 1:
+    import signal
+    def stop(*_):
+        (here / "results.json").write_text(json.dumps(results | {"mass": 73}))
+        os._exit(0)
+    signal.signal(signal.SIGTERM, stop)
+    hold()
+"""
+
+
+@pytest.fixture
+def preempt():
+    """Returns a function that has the running job chosen for preemption, with a grace time."""
+
+    def preempt():
+        [id_] = queue()
+        slurm("sbatch", "-p", "urgent", "-c", "16", "-o", os.devnull, "--wrap", "true")
+        wait_until(lambda: "PreemptTime=None" not in slurm("scontrol", "show", "job", id_))
+
+    slurm("scontrol", "update", "PartitionName=main", "GraceTime=120")
+    yield preempt
+    slurm("scontrol", "update", "PartitionName=main", "GraceTime=0")
+
+
+@pytest.mark.parametrize("launcher", ["'srun'", """'sh', '-c', 'srun "$@" 2>/dev/null', 'sh'"""])
+def test_a_solver_that_exits_0_in_the_grace_time_is_run_again(launcher, tmp_path, preempt):
+    folder = make(tmp_path, 1, 1, TRAP)
+    folder.edit("command = [", f"command = [{launcher}, ")
+    process = folder.start("run")
+    wait_until(lambda: folder.notes("held"))
+    preempt()
+    assert "gave no result" in finish(process)
+    assert '"mass": 73' in (tmp_path / "cover.asktell/runs/000001-1/results.json").read_text()
+    assert_whole(folder, 1)
+
+
+def test_a_solver_that_finishes_undisturbed_in_the_grace_time_counts(tmp_path, preempt):
+    folder = make(tmp_path, 1, 1, "hold()")
+    process = folder.start("run")
+    wait_until(lambda: folder.notes("held"))
+    preempt()
+    (tmp_path / "go").touch()
+    finish(process)
+    assert_whole(folder, 1)
+    assert len(jobs_of(folder)) == 1
+
+
+def test_a_preempted_job_that_squeue_has_forgotten_is_no_failure(tmp_path, preempt, shim):
+    folder = make(tmp_path, 1, 1, "if attempt == 1: hold()")
+    folder.edit("command = [", "command = ['srun', ")
+    folder("run", "--once")
+    wait_until(lambda: folder.notes("held"))
+    preempt()
+    wait_until(lambda: not queue())
+    shim("squeue", '$real "$@" | grep -v 000001-1; exit 0')
+    folder("run", "--once")
+    assert statuses(folder) == ["pending"] and len(jobs_of(folder)) == 1  # the second is listed
+    folder("run")
+    assert_whole(folder, 1)
+
+
+def test_a_solver_that_exits_0_at_a_signal_from_its_user_gets_a_warning(tmp_path):
+    folder = make(tmp_path, 1, 1, TRAP)
+    folder.edit("command = [", "command = ['srun', ")
+    process = folder.start("run")
+    wait_until(lambda: folder.notes("held"))
+    slurm("scancel", "--signal=TERM", *queue())
+    assert "the results may be unfinished" in finish(process)
+
+
+@pytest.fixture
+def submit_limit():
+    def limit(count):
+        slurm("sacctmgr", "-i", "modify", "user", "root", "set", f"MaxSubmitJobs={count}")
+
+    yield limit
+    limit(-1)
+
+
+@needs_accounting
+def test_a_submit_limit_is_waited_out_unless_it_allows_no_job(tmp_path, submit_limit, monkeypatch):
+    folder = make(tmp_path, 4, 4, "time.sleep(1)")
+    submit_limit(0)
+    monkeypatch.setattr(monitor, "_LIMIT_WAIT", 2)
+    command, runs = [sys.executable, "-S", "solver.py"], tmp_path / "cover.asktell/runs"
+    folder("run", "--once")
+    simulator = asktell.Simulator(folder.study.problem, command, folder=runs, base=tmp_path)
+    with pytest.raises(asktell.SimulationError, match=r"(?s)none in the queue.*AssocMaxSubmitJob"):
+        asktell.run(folder.study, simulator, workers=4, slurm={"poll": 1})
+    submit_limit(2)
+    folder("run")
+    assert folder.said.count("AssocMaxSubmitJobLimit") == 1
+    assert_whole(folder, 4)
+    assert len(jobs_of(folder)) == 4
+
+
+@needs_accounting
+def test_jobs_on_another_cluster_are_followed_and_cancelled_there(tmp_path, monkeypatch):
+    folder = make(tmp_path, 2, 2, "hold()", table="options = ['-c', '16']")
+
+    def other(*filters):
+        return [word for word in queue("--clusters=other", *filters) if word.isdigit()]
+
+    with monkeypatch.context() as patch:
+        patch.setenv("SBATCH_CLUSTERS", "other")
+        folder("run", "--once")
+    wait_until(lambda: folder.notes("held"))
+    assert "1 running, 1 queued" in folder("status") and not queue()
+    [waiting] = other("--states=PENDING")
+    slurm("scontrol", "--clusters=other", "hold", waiting)  # so that only scancel can end it
+    process = folder.start("run")
+    assert "running" in process.stderr.readline()
+    process.send_signal(signal.SIGINT)
+    assert "Cancelled" in finish(process, 1)
+    wait_until(lambda: not other())
+    assert waiting in other("--states=CANCELLED")
+
+    (tmp_path / "go").touch()
+    monkeypatch.setenv("SBATCH_CLUSTERS", "other")
+    folder("run")
+    assert_whole(folder, 2)
+    assert len(other("--states=all")) == 4
 
 
 def test_a_job_that_reaches_its_time_limit_fails_with_that_reason(tmp_path):
@@ -256,7 +386,7 @@ def test_a_wrong_table_stops_the_run_with_the_budget_intact(table, status, messa
 
 
 def test_a_submit_limit_and_a_failing_squeue_are_waited_out(tmp_path, shim):
-    """Limits need an accounting database, so the refusal is staged, in Slurm's words."""
+    """The refusal is staged, so that this runs without an accounting database."""
     folder = make(tmp_path, 4, 4, "time.sleep(1)")
     refusal = "sbatch: error: QOSMaxSubmitJobPerUserLimit"
     listed = f"{shutil.which('squeue')} -h | wc -l"

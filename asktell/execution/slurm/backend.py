@@ -16,7 +16,7 @@ from asktell.execution.setup_tracking import prepare_run
 from asktell.execution.slurm import commands
 from asktell.execution.slurm.commands import Settings, Unavailable
 from asktell.execution.slurm.job import Job
-from asktell.execution.slurm.monitor import JobMonitor
+from asktell.execution.slurm.monitor import JobMonitor, clusters_of
 from asktell.simulation.attempt import Attempt, Record, earlier_attempts
 from asktell.simulation.runner import Plan, Runner
 from asktell.simulation.supervisor import POLL
@@ -156,7 +156,7 @@ def job_counts(folder: Path, ids: Iterable[int]) -> dict[str, Any] | None:
         return None
     deadline = time.monotonic() + _STATUS_TIMEOUT
     try:
-        listing = commands.squeue(lambda: time.monotonic() > deadline)
+        listing = commands.squeue(lambda: time.monotonic() > deadline, clusters_of(jobs))
     except Unavailable as error:
         return {"unknown": len(jobs), "why": str(error)}
     queued: dict[str, int] = {}

@@ -7,7 +7,7 @@ import subprocess
 import tempfile
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self, TypeAlias
@@ -33,21 +33,32 @@ _INTERFERING_VARIABLES = re.compile(r"SQUEUE_|SCANCEL_|SBATCH_(WAIT|ARRAY_INX|ER
 """Environment variables that would filter squeue and scancel, or set a reserved option."""
 _JOB_VARIABLES = re.compile(r"SLURM_(?!CONF|JWT|CLUSTERS)")
 """Environment variables that Slurm sets inside a job."""
+_SUBMIT_LIMIT = re.compile(r"SubmitJob|MaxSubmit|submit limit\b(?!, user)", re.IGNORECASE)
+"""Errors of sbatch that mean a limit on submitted jobs. The phrase "submit limit, user's size
+and/or time limits" is excluded, because it follows every policy violation."""
 _TEMPORARY_ERROR = re.compile(
-    r"SubmitJob|MaxSubmit|submit limit\b(?!, user)|queue (is )?full|temporarily|Unable to contact"
-    r"|timed out|Zero Bytes|standby|Connection re(fused|set)|Transport endpoint",
+    r"queue (is )?full|MaxJobCount|rate limit|per hour limit|temporarily|please retry|again later"
+    r"|(submissions|presently) disabled|standby|shutting down"
+    r"|Unable to contact|timed out|Zero Bytes|Transport endpoint|Broken pipe|socket error"
+    r"|Connection (refused|reset|rejected|forced closed)|Header lengths are longer"
+    r"|(Communication (connection|shutdown)|Message (send|receive)) failure",
     re.IGNORECASE,
 )
-"""Errors of sbatch that mean a submit limit or an unreachable controller. The phrase "submit limit,
-user's size and/or time limits" is excluded, because it follows every policy violation."""
+"""Errors of sbatch that mean a busy, paused or unreachable controller (see slurm_errno.c)."""
 
 
 @dataclass(frozen=True)
 class Settings:
-    """The [slurm] table: arguments for sbatch, and shell lines to run at the start of a job."""
+    """The [slurm] table."""
 
     options: list[str]
+    """Arguments for sbatch."""
     setup: list[str]
+    """Shell lines to run at the start of a job."""
+    poll: float = 5.0
+    """The minimum number of seconds between calls of squeue."""
+    max_resubmissions: int = 10
+    """How often in a row an interrupted job is submitted again before the run stops."""
 
     @classmethod
     def of(cls, table: Any) -> Self:
@@ -55,9 +66,12 @@ class Settings:
         with checks.located("[slurm]"):
             if not isinstance(table, Mapping):
                 raise InputError(f"must be a table of options and setup, not {brief(table)}.")
-            checks.check_keys(table, ("options", "setup"))
+            checks.check_keys(table, ("options", "setup", "poll", "max_resubmissions"))
             options, setup = (texts(key, table.get(key, ())) for key in ("options", "setup"))
-            settings = cls(_arguments(options), list(setup))
+            poll = checks.real("poll", table.get("poll", cls.poll), 0.1, 86_400)
+            limit = table.get("max_resubmissions", cls.max_resubmissions)
+            limit = checks.whole("max_resubmissions", limit, 0)
+            settings = cls(_arguments(options), list(setup), poll, limit)
             for program in ("sbatch", "squeue", "scancel"):
                 if not shutil.which(program):
                     raise InputError(f"needs {program}, which is not on the PATH of this machine.")
@@ -88,6 +102,7 @@ class Entry(NamedTuple):
     id: str
     state: str
     reason: str
+    cluster: str = ""
 
     @property
     def is_over(self) -> bool:
@@ -109,18 +124,33 @@ class Unavailable(Exception):
     """Slurm is temporarily unreachable, or is not accepting jobs."""
 
 
-def squeue(should_stop: Callable[[], bool]) -> Listing:
-    """List the user's jobs. Raises Unavailable if squeue fails."""
-    command = ["squeue", "--noheader", "--all", "--states=all", f"--user={os.getuid()}"]
-    with tempfile.TemporaryFile() as output:
-        code, message = _call([*command, "--format=%i|%T|%r|%Z"], output, should_stop)
-        output.seek(0)
-        text = os.fsdecode(output.read())
-    if code != 0 or (not text and "error" in message):
-        raise Unavailable(message or "squeue gave no answer")
+class SubmitLimit(Unavailable):
+    """The user or account has reached its limit on submitted jobs."""
+
+
+def default_clusters() -> list[str]:
+    """The clusters that sbatch may submit to. An empty name is the one that squeue looks at."""
+    return os.environ.get("SBATCH_CLUSTERS", "").split(",")
+
+
+def squeue(should_stop: Callable[[], bool], clusters: Iterable[str] = ("",)) -> Listing:
+    """List the user's jobs on the given clusters. Raises Unavailable if squeue fails."""
     listing: Listing = defaultdict(list)
-    for id_, state, reason, folder in re.findall(r"^(\d+)\|(\w+)\|(.*?)\|(.*)$", text, re.M):
-        listing[folder].append(Entry(id_, state, reason))
+    for cluster in sorted(clusters):
+        command = ["squeue", "--noheader", "--all", "--states=all", f"--user={os.getuid()}"]
+        command += [*_cluster_option(cluster), "--format=%i|%T|%r|%Z"]
+        with tempfile.TemporaryFile() as output:
+            code, message = _call(command, output, should_stop)
+            output.seek(0)
+            text = os.fsdecode(output.read())
+        rows = re.findall(r"^(?:CLUSTER: (\S+)|(\d+)\|(\w+)\|(.*?)\|(.*))$", text, re.M)
+        if code != 0 or ("error" in message and not any(row[1] for row in rows)):
+            raise Unavailable(message or "squeue gave no answer")
+        current = cluster
+        for heading, id_, state, reason, folder in rows:
+            current = heading or current
+            if id_:
+                listing[folder].append(Entry(id_, state, reason, current))
     return dict(listing)
 
 
@@ -135,16 +165,28 @@ def sbatch(
     """
     command = ["sbatch", "--parsable", "--no-requeue", f"--chdir={script.parent}", *options]
     code, message = _call([*command, str(script)], output, should_stop, may_kill=False)
+    if code and _SUBMIT_LIMIT.search(message):
+        raise SubmitLimit(message)
     if code is None or code < 0 or (code and _TEMPORARY_ERROR.search(message)):
         raise Unavailable(message or "sbatch gave no answer")
     if code:
         raise InputError(f"Slurm refused the job, and its row stays pending:\n{message}")
 
 
-def scancel(ids: Sequence[str], should_stop: Callable[[], bool]) -> bool:
+def scancel(jobs: Sequence[Entry], should_stop: Callable[[], bool]) -> bool:
     """Cancel jobs, and return whether Slurm accepted the request."""
-    with tempfile.TemporaryFile() as output:
-        return not ids or _call(["scancel", *ids], output, should_stop)[0] == 0
+    codes = []
+    for cluster in {job.cluster for job in jobs}:
+        ids = dict.fromkeys(job.id for job in jobs if job.cluster == cluster)
+        with tempfile.TemporaryFile() as output:
+            codes.append(
+                _call(["scancel", *_cluster_option(cluster), *ids], output, should_stop)[0]
+            )
+    return all(code == 0 for code in codes)
+
+
+def _cluster_option(cluster: str) -> list[str]:
+    return [f"--clusters={cluster}"] if cluster else []
 
 
 def _call(

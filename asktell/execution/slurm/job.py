@@ -12,9 +12,10 @@ from asktell.execution.slurm import commands
 from asktell.execution.slurm.commands import Entry, Listing, Settings
 from asktell.formats import system
 from asktell.formats.files import write_atomically
-from asktell.simulation.attempt import START_TOKEN, SUPERVISOR, Attempt, Record
-from asktell.simulation.scanning import Source, tail
-from asktell.simulation.supervisor import LOCK, STOP, footprint
+from asktell.simulation.attempt import START_TOKEN, SUPERVISOR, Attempt, Record, earlier_attempts
+from asktell.simulation.preemption import TERMINATED
+from asktell.simulation.scanning import STDERR, Source, tail
+from asktell.simulation.supervisor import EXIT, LOCK, OWN_JOB, STOP, footprint
 from asktell.simulation.tickets import Outage
 
 _SCRIPT = ".slurm.sh"
@@ -26,9 +27,16 @@ _LOG = ".slurm.log"
 _TAKEN = ".slurm.taken"
 """The name to which a job renames the start token when it starts."""
 _END = ".slurm.end"
-"""JSON: when the job was first seen to have ended, its state, and whether its outcome is final."""
+"""JSON: when the job was first seen to have ended, its state, whether its outcome is final, and
+the number of consecutive attempts up to this one that gave no result."""
+_REFUSED = ".slurm.refused"
+"""Created when a submit limit first refuses the job while no other job of the study is queued."""
+_MAX_LOST = 2
+"""The resubmissions allowed for a job that vanishes from squeue without ever starting."""
 FILE_DELAY = 90.0
 """Seconds to wait for a job's files to become visible here. NFS may cache a folder for 60."""
+_SUBMITTED = re.compile(r"^(?:Submitted batch job )?(\d+)(?:(?:;| on cluster )(\S*))? *$", re.M)
+"""The id and cluster in the output of sbatch, or of a site's wrapper that ignores --parsable."""
 _LIMITS = {
     "TIMEOUT": ("DUE TO TIME LIMIT", "Slurm ended the job at its time limit"),
     "OUT_OF_MEMORY": ("oom.kill|memory limit", "Slurm ended the job for lack of memory"),
@@ -61,7 +69,7 @@ class Job:
         self.attempt, self._folder = attempt, attempt.folder
         self.entry: Entry | None = None
         """The job's entry in the latest output of squeue."""
-        self._id = ""
+        self._id = self._cluster = ""
 
     @property
     def exists(self) -> bool:
@@ -72,9 +80,14 @@ class Job:
     def id(self) -> str:
         """Slurm's id of the job, or an empty string until sbatch or squeue has reported it."""
         if not self._id:
-            found = re.findall(r"^(\d+)(?:;.*)?$", tail(Source(self._folder, _ID), 500), re.M)
-            self._id = found[-1] if found else ""
+            found = _SUBMITTED.findall(tail(Source(self._folder, _ID), 500))
+            self._id, self._cluster = found[-1] if found else ("", "")
         return self._id
+
+    @property
+    def clusters(self) -> list[str]:
+        """The clusters on which to look for the job. An empty name is the default cluster."""
+        return [self._cluster] if self.id else commands.default_clusters()
 
     @property
     def is_queued(self) -> bool:
@@ -90,6 +103,11 @@ class Job:
     def is_active(self) -> bool:
         """Whether the attempt has a job whose outcome is not final yet."""
         return self.exists and not self.is_final
+
+    @property
+    def has_stopped(self) -> bool:
+        """Whether the supervisor has written a record, with or without a result."""
+        return self.attempt.load(EXIT) is not None
 
     @property
     def is_being_submitted(self) -> bool:
@@ -122,7 +140,7 @@ class Job:
             setup="\n".join(setup),
             python=quote(python),
             no_python=quote(f"this node does not have {python}"),
-            supervisor=shlex.join(SUPERVISOR),
+            supervisor=shlex.join([*SUPERVISOR, OWN_JOB]),
         )
         (self._folder / _SCRIPT).write_text(script, "utf-8", "surrogateescape")
         options = [f"--job-name=asktell-{self._folder.name}", *settings.options]
@@ -130,6 +148,15 @@ class Job:
         if lock := system.try_lock(self._folder / _ID):  # sbatch inherits the lock
             with lock:
                 commands.sbatch(self._folder / _SCRIPT, options, lock, should_stop)
+
+    def time_refused(self) -> float:
+        """Note a refusal by a submit limit, and return the seconds since the first one."""
+        with contextlib.suppress(FileExistsError):
+            (self._folder / _REFUSED).touch(exist_ok=False)
+        return time.time() - (self._folder / _REFUSED).stat().st_mtime
+
+    def clear_refusals(self) -> None:
+        (self._folder / _REFUSED).unlink(missing_ok=True)
 
     def entries(self, listing: Listing) -> list[Entry]:
         """The listed jobs of this attempt. They are matched by folder, as Slurm reuses ids."""
@@ -139,15 +166,21 @@ class Job:
         entries = self.entries(listing)
         if entries and not self.id:
             with contextlib.suppress(OSError), open(self._folder / _ID, "a") as stream:
-                stream.write(f"\n{entries[0].id}\n")
+                stream.write(f"\n{entries[0].id};{entries[0].cluster}".rstrip(";") + "\n")
         # Among duplicates prefer an unfinished job, which may be the one that simulates.
         self.entry = min(entries, key=lambda e: (e.is_over, e.id != self.id), default=None)
 
-    def has_succeeded(self) -> bool:
-        """Finalize a success from the folder alone. A failure needs Slurm's state as well."""
+    def has_succeeded(self, *, can_ask: bool) -> bool:
+        """Finalize a success from the folder alone. A failure needs Slurm's state as well.
+
+        So does a job that could not find out whether it was preempted, if one `can_ask` Slurm.
+        """
         record = self.attempt.record()
-        is_clean = record and "boot" not in record and not record["steps"][-1].get("code")
-        return bool(record and is_clean and self._files_are_visible(record) and self._finalize())
+        if not record or "boot" in record or record["steps"][-1].get("code"):
+            return False
+        if "preempted" not in record and (can_ask or "DUE TO PREEMPTION" in self._log()):
+            return False
+        return self._files_are_visible(record) and self._finalize()
 
     def finalize_ended(self) -> bool:
         """Finalize a job that has ended. Returns False while its files may still be delayed.
@@ -159,18 +192,16 @@ class Job:
         end["state"] = self.entry.state if self.entry else end.get("state", "")
         if end != self._end():
             self._write_end(end)
-        state, log = end["state"], tail(Source(self._folder, _LOG), 4_000).strip()
+        state, log = str(end["state"]), self._log()
         is_overdue = time.time() - end["seen"] > FILE_DELAY
-        limit = next(
-            (
-                why
-                for name, (pattern, why) in _LIMITS.items()
-                if state == name or re.search(pattern, log)
-            ),
-            None,
-        )
+        limit = self._limit_reached(state, log)
         is_interrupted = state in _INTERRUPTED or "CANCELLED AT" in log
         record, partial = self.attempt.record(), self.attempt.partial_record()
+        if record and "preempted" not in record and not limit:
+            is_forgotten = not state and record["steps"][-1].get("code") in TERMINATED
+            if is_forgotten or state == "PREEMPTED" or "DUE TO PREEMPTION" in log:
+                self.attempt.set_record(record | {"stopped": True, "final": True})
+                return self._finalize()
         if record and not self._files_are_visible(record):
             if is_overdue:
                 raise Outage(
@@ -204,6 +235,42 @@ class Job:
                 )
             )
         return True
+
+    def count_resubmission(self, limit: int) -> None:
+        """Count a job that gave no result. Raises Outage if its row has had too many in a row."""
+        attempts = earlier_attempts(self._folder.parent, self._folder.name.rpartition("-")[0])
+        earlier = attempts[: attempts.index(self.attempt)]
+        count = 1 + (Job(earlier[-1]).without_result if earlier else 0)
+        is_lost = not self._end().get("state") and not (self._folder / _TAKEN).exists()
+        if count <= (min(limit, _MAX_LOST) if is_lost else limit):
+            self._write_end(self._end() | {"without_result": count})
+            return
+        advice = (
+            f"squeue does not list job {self.id}. Does sbatch send it to another cluster?"
+            if is_lost
+            else "Run again, or raise max_resubmissions in [slurm]."
+        )
+        raise Outage(
+            f"{count} jobs in a row gave no result, the last in {self._folder}. Its row stays "
+            f"pending. {advice}"
+        )
+
+    @property
+    def without_result(self) -> int:
+        """The consecutive jobs of the row, up to this one, that gave no result."""
+        return int(self._end().get("without_result", 0))
+
+    def _limit_reached(self, state: str, log: str) -> str | None:
+        """The row's reason if the job reached a limit. For a step, Slurm reports that on stderr."""
+        errors = tail(Source(self._folder, STDERR), 4_000)
+        log += "".join(re.findall(r"^(?:\[.*\] error: |slurmstepd|srun: ).*\n?", errors, re.M))
+        reasons = (
+            why for name, (sign, why) in _LIMITS.items() if state == name or re.search(sign, log)
+        )
+        return next(reasons, None)
+
+    def _log(self) -> str:
+        return tail(Source(self._folder, _LOG), 4_000).strip()
 
     def _files_are_visible(self, record: Record) -> bool:
         written = record.get("footprint")

@@ -10,16 +10,25 @@ from dataclasses import dataclass
 from asktell.errors import AskTellError, InputError, StorageError
 from asktell.execution.interface import Activity
 from asktell.execution.slurm import commands
-from asktell.execution.slurm.commands import Listing, Settings, Unavailable
+from asktell.execution.slurm.commands import Entry, Listing, Settings, SubmitLimit, Unavailable
 from asktell.execution.slurm.job import Job
 from asktell.simulation.attempt import Attempt
+from asktell.simulation.tickets import Outage
 
-_MIN_INTERVAL = 1.0
-"""Seconds between polls after a change."""
-_MAX_INTERVAL = 30.0
-"""The most seconds between polls."""
+_MAX_POLL = 30.0
+"""The seconds between calls of squeue at which backing off ends, unless `poll` is longer."""
+_MIN_SCAN = 0.5
+"""Seconds between checks of the jobs' folders after a change."""
+_MAX_SCAN = 10.0
+"""The most seconds between checks of the jobs' folders."""
 _BACKOFF = 1.3
-"""The factor by which the interval grows while nothing changes, to spare the controller."""
+"""The factor by which both intervals grow, to spare the controller and the file server."""
+_LIMIT_WAIT = 60.0
+"""Seconds to wait at a submit limit if the user has no job whose end could make room."""
+_LIMIT_WAIT_BUSY = 1_800.0
+"""Seconds to wait at a submit limit that is taken up by jobs from outside this study."""
+_MAX_UNLISTED = 3
+"""How often sbatch may accept one attempt without giving an id or a job that squeue lists."""
 _SUBMIT_TIME = 2.0
 """Seconds that one step may spend on submitting before it collects finished jobs."""
 _CANCEL_TIMEOUT = 15.0
@@ -36,6 +45,27 @@ class _Tracked:
     """The monotonic time of the last submission. An older listing cannot contain the job."""
     is_examined: bool = False
     """Whether the job's state has been examined at least once."""
+    accepted: int = 0
+    """The number of times that sbatch has accepted the job."""
+
+
+class _Backoff:
+    """A timer whose interval grows each time that it is restarted."""
+
+    def __init__(self, shortest: float, longest: float) -> None:
+        self._shortest, self._longest = shortest, max(shortest, longest)
+        self._interval, self.started = shortest / _BACKOFF, -math.inf
+
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() >= self.started + self._interval
+
+    def restart(self) -> None:
+        self.started = time.monotonic()
+        self._interval = min(self._interval * _BACKOFF, self._longest)
+
+    def shorten(self) -> None:
+        self._interval = self._shortest
 
 
 class JobMonitor:
@@ -45,9 +75,11 @@ class JobMonitor:
         self._tracked: dict[Attempt, _Tracked] = {}
         self._to_cancel: list[Job] = []
         self._listing: Listing | None = None
-        self._listed = self._polled = -math.inf
-        self._interval, self._is_unavailable, self._warned = _MIN_INTERVAL, False, set[str]()
-        self._refusal: InputError | None = None
+        self._listed, self._listed_clusters = -math.inf, set[str]()
+        self._polls = _Backoff(settings.poll, _MAX_POLL)
+        self._scans = _Backoff(_MIN_SCAN, _MAX_SCAN)
+        self._is_unavailable, self._warned = False, set[str]()
+        self._refusal: AskTellError | None = None
 
     def __len__(self) -> int:
         return len(self._tracked)
@@ -69,18 +101,18 @@ class JobMonitor:
 
     def step(self) -> dict[Attempt, AskTellError | None]:
         """Poll and submit as needed. Returns the finished attempts, each with its error or None."""
-        has_polled = time.monotonic() >= self._polled + self._interval and not (
-            self._once and self._polled > -math.inf
-        )
+        has_polled = self._polls.is_due and not (self._once and self._polls.started > -math.inf)
         if has_polled:
             self._poll()
+        if must_scan := has_polled or (self._scans.is_due and not self._once):
+            self._scans.restart()
         finished: dict[Attempt, AskTellError | None] = {}
         deadline, before = time.monotonic() + _SUBMIT_TIME, self.activity().in_words()
         for attempt, tracked in self._tracked.items():
             try:
                 if (
                     not tracked.needs_submit
-                    and (has_polled or not tracked.is_examined)
+                    and (must_scan or not tracked.is_examined)
                     and self._is_over(tracked)
                 ):
                     finished[attempt] = None
@@ -99,9 +131,9 @@ class JobMonitor:
             commands.scancel(_unfinished(self._to_cancel, self._listing), self._should_stop)
             self._to_cancel = []
         if finished or self.activity().in_words() != before:
-            self._interval = _MIN_INTERVAL
-        elif has_polled:
-            self._interval = min(self._interval * _BACKOFF, _MAX_INTERVAL)
+            self._scans.shorten()
+        if finished and self._is_unavailable:  # there may be room under a submit limit now
+            self._polls.shorten()
         return finished
 
     def activity(self) -> Activity:
@@ -129,9 +161,9 @@ class JobMonitor:
         while any(job.is_being_submitted for job in jobs if not job.id) and not is_late():
             time.sleep(0.05)
         try:
-            ids = _unfinished(jobs, commands.squeue(is_late)) if jobs else []
-            if commands.scancel(ids, is_late):
-                return len(ids)
+            entries = _unfinished(jobs, commands.squeue(is_late, clusters_of(jobs))) if jobs else []
+            if commands.scancel(entries, is_late):
+                return len(entries)
         except Unavailable:
             pass
         self._warn(
@@ -141,28 +173,34 @@ class JobMonitor:
 
     def _poll(self) -> None:
         began, self._is_unavailable = time.monotonic(), False
+        clusters = clusters_of([*(one.job for one in self._tracked.values()), *self._to_cancel])
         try:
-            self._listing, self._listed = commands.squeue(self._should_stop), began
+            self._listing = commands.squeue(self._should_stop, clusters)
+            self._listed, self._listed_clusters = began, clusters
         except Unavailable as error:
             self._listing, self._is_unavailable = None, True
             if not self._should_stop():
                 self._warn(
                     f"Slurm does not answer, so the jobs' states are unknown. Retrying: {error}"
                 )
-        self._polled = time.monotonic()
+        self._polls.restart()
 
     def _is_over(self, tracked: _Tracked) -> bool:
         job, tracked.is_examined = tracked.job, True
         if not job.exists:
             return job.attempt.is_over()
-        if job.is_final or job.has_succeeded():
+        if job.is_final or job.has_succeeded(can_ask=self._listing is not None):
             return True
+        if job.has_stopped:  # only Slurm's state is missing
+            self._polls.shorten()
         if not tracked.may_start and job.attempt.withdraw():
             self.end(job.attempt)
             return True
         if not job.id and job.is_being_submitted:
             tracked.submitted_at = time.monotonic()
         if self._listing is None or self._listed < tracked.submitted_at:
+            return False
+        if not self._listed_clusters.issuperset(job.clusters):
             return False
         if tracked.submitted_at == -math.inf and job.submitted_within(
             time.monotonic() - self._listed
@@ -179,6 +217,7 @@ class JobMonitor:
         if not job.finalize_ended():
             return False
         if was_wanted and job.attempt.record() is None:
+            job.count_resubmission(self._settings.max_resubmissions)
             state = job.entry.state if job.entry else "no longer listed"
             self._warn(f"Job {job.id} ({state}) gave no result. Its design is submitted again.")
         return True
@@ -188,11 +227,18 @@ class JobMonitor:
             raise self._refusal
         if self._is_unavailable:
             return
+        if tracked.accepted >= _MAX_UNLISTED:
+            raise Outage(
+                f"sbatch accepted the job in {tracked.job.attempt.folder} {tracked.accepted} "
+                "times, but gave no id, and squeue does not list it. Its row stays pending."
+            )
         try:
             tracked.job.submit(self._settings, self._should_stop)
-            self._interval = _MIN_INTERVAL
+            tracked.accepted += 1
         except Unavailable as error:
             self._is_unavailable = True
+            if isinstance(error, SubmitLimit):
+                self._check_limit(tracked.job, error)
             if not self._should_stop():
                 self._warn(f"Slurm is not accepting jobs at the moment. Retrying: {error}")
         except InputError as refusal:
@@ -200,9 +246,27 @@ class JobMonitor:
             raise
         tracked.needs_submit, tracked.submitted_at = False, time.monotonic()
 
+    def _check_limit(self, job: Job, error: SubmitLimit) -> None:
+        """Stop the run if a submit limit persists while none of the study's jobs is queued."""
+        if any(tracked.job.id for tracked in self._tracked.values()):
+            job.clear_refusals()
+            return
+        others = sum(not one.is_over for some in (self._listing or {}).values() for one in some)
+        is_shared = "Grp" in str(error)  # other users' jobs count against a group's limit
+        waited = job.time_refused()
+        if waited > (_LIMIT_WAIT_BUSY if others or is_shared else _LIMIT_WAIT):
+            job.clear_refusals()
+            self._refusal = Outage(
+                f"a submit limit has refused every job for {waited:.0f} s, although this study "
+                f"has none in the queue and you have {others} others. The rows stay pending. Check "
+                f"the account and QOS in [slurm] options, then run again. sbatch said:\n{error}"
+            )
+            raise self._refusal
+
     def _queue_reason(self, tracked: _Tracked) -> str | None:
-        if tracked.job.entry:
-            return tracked.job.entry.queue_reason
+        if entry := tracked.job.entry:
+            has_started = entry.state == "PENDING" and not tracked.job.is_queued
+            return None if has_started else entry.queue_reason
         if tracked.needs_submit or (tracked.submitted_at > -math.inf and not tracked.job.id):
             return "not submitted yet"
         return "PENDING" if tracked.job.is_queued else None
@@ -213,5 +277,10 @@ class JobMonitor:
             logging.getLogger("asktell").warning("%s", message)
 
 
-def _unfinished(jobs: list[Job], listing: Listing) -> list[str]:
-    return [entry.id for job in jobs for entry in job.entries(listing) if not entry.is_over]
+def clusters_of(jobs: list[Job]) -> set[str]:
+    """The clusters that squeue must list to find these jobs."""
+    return {name for job in jobs for name in job.clusters} or set(commands.default_clusters())
+
+
+def _unfinished(jobs: list[Job], listing: Listing) -> list[Entry]:
+    return [entry for job in jobs for entry in job.entries(listing) if not entry.is_over]
