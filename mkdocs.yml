@@ -22,6 +22,7 @@ nav:
       - docs/changing.md
       - docs/resuming.md
       - docs/clusters.md
+      - docs/dakota.md
       - docs/frameworks.md
   - Look up:
       - docs/commands.md

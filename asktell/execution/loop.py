@@ -64,8 +64,9 @@ def run(
             A simulator that keeps exiting with one error is stopped sooner.
         retry_failed: Begin with the rows that have failed, which costs no more budget.
         progress: Called now and then with the number of simulations that are running.
-        slurm: Makes each attempt of a `Simulator` a job. A dict of `options` for sbatch and
-            `setup` lines for the job's shell, both optional. Only Ctrl-C cancels the jobs.
+        slurm: Makes each attempt of a `Simulator` a job. A dict of `options` for sbatch,
+            `setup` lines for the job's shell, `poll` in seconds and `max_resubmissions`, all
+            optional. Only Ctrl-C cancels the jobs.
         once: With `slurm` and a study: collect what has finished, submit up to `workers`, and
             return "submitted" without waiting.
 
