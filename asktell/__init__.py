@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from asktell.algorithms.registry import register as register
     from asktell.algorithms.rvea import RVEA as RVEA
     from asktell.algorithms.rvea import RVEAStar as RVEAStar
+    from asktell.algorithms.sweeps import LHS as LHS
+    from asktell.algorithms.sweeps import Grid as Grid
+    from asktell.algorithms.sweeps import Sobol as Sobol
     from asktell.analysis.modelling import Model as Model
     from asktell.analysis.modelling import Prediction as Prediction
     from asktell.analysis.modelling import fit as fit
@@ -70,6 +73,7 @@ else:
         "ledger.log": "Change",
         "engine.context": "Context",
         "algorithms.rvea": "RVEA RVEAStar",
+        "algorithms.sweeps": "Sobol LHS Grid",
         "analysis.modelling": "fit Model Prediction",
         "analysis.picking": "pick",
         "engine.counters": "Phase",

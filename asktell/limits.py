@@ -10,6 +10,9 @@ INTEGER = 10**15
 """Integers up to here are exact as floats."""
 BATCH_VALUES = 20_000_000
 """Candidates times variables in one ask."""
+CASES = 200
+CONFIRMATIONS = 100_000
+"""The further simulations in each case that one `confirm` may queue."""
 CURVE_LENGTH = 100_000
 """The values in a curve or in a list of data."""
 NESTING = 32

@@ -6,7 +6,8 @@ import asktell
 from asktell import Choice, Integer, Problem, Real
 from asktell.algorithms.registry import ALGORITHMS
 
-NAMES = list(ALGORITHMS)
+SWEEPS = ["sobol", "lhs", "grid"]
+NAMES = [name for name in ALGORITHMS if name not in SWEEPS]
 
 MIXED = Problem(
     variables={
@@ -35,6 +36,26 @@ BRACKET = Problem(
     units={"mass": "g", "width": "mm"},
     baseline={"width": 40, "hole": 10, "gauge": 1.5, "finned": False},
 )
+
+
+STRUT = Problem(
+    variables={"area": Real(1, 4, tolerance=0.3), "length": Real(1, 2)},
+    objectives={"mass": "min", "sag": "min"},
+    constraints={"stress": "<= 6"},
+    cases={"light": {"load": 4}, "heavy": {"load": 10}},
+    formulas={"mass": "area * length"},
+    noisy=True,
+    min_pass_rate=0.9,
+)
+
+
+def strut(p):
+    noise = np.random.default_rng(p["seed"]).normal(0, 0.02, 3)
+    stress = p["load"] / p["area"]
+    return {
+        "sag": stress / p["length"] + noise[0],
+        "stress": stress * np.array([0.5, 1]) + noise[1:],
+    }
 
 
 def bracket(p):

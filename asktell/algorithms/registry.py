@@ -16,6 +16,7 @@ from asktell.algorithms.moead_amr import MOEADAMR
 from asktell.algorithms.nsga2 import NSGA2
 from asktell.algorithms.nsga3 import ANSGA3, ARNSGA3, NSGA3
 from asktell.algorithms.rvea import RVEA, RVEAStar
+from asktell.algorithms.sweeps import LHS, Grid, Sobol
 from asktell.engine.calls import engine_of
 from asktell.engine.optimizer import Optimizer
 from asktell.errors import InputError, brief, suggest
@@ -39,7 +40,8 @@ _BUILT_IN: tuple[type[Optimizer[Any]], ...] = (
     RVEAStar,
     Assisted,
 )
-ALGORITHMS = {kind.name: kind for kind in _BUILT_IN}
+ALGORITHMS = {kind.name: kind for kind in (*_BUILT_IN, Sobol, LHS, Grid)}
+"""A user's algorithm may replace a sweep, since released programs use names such as "grid"."""
 
 
 def register(kind: Kind) -> Kind:
@@ -80,7 +82,7 @@ def create(problem: Problem, algorithm: str = "auto", **settings: Any) -> Optimi
     40
     """
     optimizer = build(problem, algorithm, settings)
-    engine_of(optimizer).schema.region.check()
+    engine_of(optimizer).check()
     return optimizer
 
 
@@ -97,6 +99,7 @@ def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Opti
             problem, name, chosen | {k: v for k, v in settings.items() if v is not None}
         )
         optimizer.note = f"auto chose {name} with population {optimizer.population_size}: {reason}."
+        optimizer.is_automatic = True
         return optimizer
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:
         with_digits = str(algorithm).lower().replace("iii", "3").replace("ii", "2")

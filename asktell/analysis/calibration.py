@@ -54,8 +54,8 @@ class Calibration:
 @one_thread()
 def calibration(history: Table) -> Calibration | None:
     """The standard errors at the best design, or None if the objective is not least squares."""
-    space, criteria = history.schema.space, history.schema.criteria
-    if not is_least_squares(criteria) or not space.n_free:
+    space = history.schema.space
+    if not is_least_squares(history.schema) or not space.n_free:
         return None
     if not len(best := fronts.front(history)[:1]):
         return Calibration(withheld="there is no feasible result yet")

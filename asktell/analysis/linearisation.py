@@ -6,8 +6,7 @@ import numpy as np
 
 from asktell._arrays import Floats, Ints
 from asktell.ledger import fronts
-from asktell.ledger.details import curves_of
-from asktell.ledger.tables import Table
+from asktell.ledger.tables import Table, by_case
 from asktell.problem.space import Space
 from asktell.problem.structure import Structure
 from asktell.surrogates.jacobian import Jacobian, estimate_jacobian
@@ -92,9 +91,8 @@ def _neighbours(distances: Floats) -> Ints:
 
 def _residuals(designs: Table) -> Floats:
     """A row for each design. A residual that is always 0, as with a weight of 0, is left out."""
-    space, rows = designs.schema.space, designs.rows
-    known = rows.X, rows.Y, curves_of(rows.details)
-    structure = Structure(designs.schema.criteria, space, *known)
+    space, rows, known = designs.schema.space, designs.rows, by_case(designs)
+    structure = Structure(designs.schema, *known)
     if not structure.is_least_squares:
         raise NoEstimate("the number of residuals differs between simulations")
     U, responses = space.to_unit(rows.X), structure.responses(*known)

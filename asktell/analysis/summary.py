@@ -34,11 +34,11 @@ def summarize(history: Table) -> dict[str, Any]:
         baseline = {"id": int(found.ids[0])} | dict(zip(best, found.F[0].tolist(), strict=False))
         for name, one in best.items():
             one["change"] = change(one["value"], baseline[name])
-    gain = recent_gain(history)
+    gain = recent_gain(fronts.comparable(history))
     return {
         **dict(zip(STATUSES, counts, strict=True)),
         "illegal": int(((rows.status == OK) & ~history.schema.legal(rows.X)).sum()),
-        "lacking": int(lacking(rows).sum()),
+        "lacking": int(lacking(rows, history.schema).sum()),
         "feasible": len(feasible),
         "front": len(fronts.front(feasible)),
         "failures": failure_groups(history),

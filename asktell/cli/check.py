@@ -1,13 +1,18 @@
 """The command `check`, which runs one design to test the simulator's configuration."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from asktell.cli.options import File
 from asktell.cli.printing import duration, print_text, say, size
 from asktell.errors import SimulationError
+
+if TYPE_CHECKING:
+    from asktell.execution.check_run import Trial
+    from asktell.problem.problem import Problem
 
 
 def check(
@@ -18,7 +23,6 @@ def check(
 ) -> None:
     """Simulate the baseline or a central design, and show where each value comes from."""
     from asktell.execution.check_run import Trial
-    from asktell.ledger.tables import show
     from asktell.project import simulator_table
     from asktell.project.config import problem_warnings, read_config
 
@@ -27,7 +31,44 @@ def check(
     budget = config.optimizer().budget
     for warning in problem_warnings(config.problem):
         say(warning)
-    trial = Trial(simulator.runner, folder, config.slurm)
+    cases = _cases(config.problem, folder)
+    trials = []
+    for case in cases:
+        trials.append(trial := Trial(simulator.runner, folder, config.slurm, case))
+        _print_trial(trial)
+    if folder is None:
+        workers = options.get("workers", 1)
+        costs = [trial.costs(budget // len(cases), workers) for trial in trials]
+        seconds, needed, free = sum(c[0] for c in costs), sum(c[1] for c in costs), costs[0][2]
+        took = sum((trial.record or {}).get("seconds", 0.0) for trial in trials)
+        print(
+            f"It took {duration(took)} and {size(sum(t.attempt.size() for t in trials))} of disk."
+        )
+        print(
+            f"The budget of {budget}, {workers} at a time, needs about {duration(seconds)} and "
+            f"{size(needed)}; {size(free)} are free."
+        )
+        if needed > free:
+            say("That is more than the free disk space. Use `keep` to keep fewer files.")
+        reuse = f", and `asktell run {file}` reuses this simulation"
+        say(f"The set-up works{'' if config.problem.noisy else reuse}.")
+
+
+def _cases(problem: "Problem", folder: Path | None) -> Sequence[str | None]:
+    """The cases to check. A given folder is read as the case that it was run for, or the first."""
+    from asktell.simulation.attempt import Attempt
+
+    names: list[str | None] = [*problem.cases] or [None]
+    if folder is None:
+        return names
+    stated = Attempt(folder).job().get("case")
+    return [stated if stated in names else names[0]]
+
+
+def _print_trial(trial: "Trial") -> None:
+    """Print the values and their places, and raise SimulationError if the simulation failed."""
+    from asktell.ledger.tables import show
+
     lines = [f"Folder: {trial.attempt.folder}{' (as it ran before)' if trial.reused else ''}"]
     if trial.params:
         lines.append("Design: " + ", ".join(f"{n} = {show(v)}" for n, v in trial.params.items()))
@@ -41,16 +82,3 @@ def check(
         )
     for warning in trial.warnings:
         say(warning)
-    if folder is None and trial.record:
-        workers = options.get("workers", 1)
-        seconds, needed, free = trial.costs(budget, workers)
-        print(
-            f"It took {duration(trial.record['seconds'])} and {size(trial.attempt.size())} of disk."
-        )
-        print(
-            f"The budget of {budget}, {workers} at a time, needs about {duration(seconds)} and "
-            f"{size(needed)}; {size(free)} are free."
-        )
-        if needed > free:
-            say("That is more than the free disk space. Use `keep` to keep fewer files.")
-        say(f"The set-up works, and `asktell run {file}` reuses this simulation.")

@@ -1,12 +1,13 @@
 """The calls that optimizers and studies share."""
 
 from collections.abc import Iterable, KeysView, Mapping, Sequence, Set
+from dataclasses import replace
 from typing import Any, Generic, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asktell import checks
+from asktell import checks, limits
 from asktell._arrays import Ints
 from asktell.engine import snapshot
 from asktell.engine.counters import Phase
@@ -17,11 +18,12 @@ from asktell.errors import InputError, brief
 from asktell.failures import Failure
 from asktell.formats.files import PathLike, write_atomically
 from asktell.ledger import fronts
-from asktell.ledger.additions import read_designs
+from asktell.ledger.additions import read_additions, read_designs
 from asktell.ledger.filters import Limits
 from asktell.ledger.log import Change
 from asktell.ledger.provenance import warn_of_doubts
-from asktell.ledger.rows import PENDING, Rows
+from asktell.ledger.results import as_list
+from asktell.ledger.rows import PENDING
 from asktell.ledger.tables import Batch, Table, by_design
 
 Ids: TypeAlias = int | np.integer[Any] | Iterable[int] | Ints
@@ -39,7 +41,8 @@ class Calls(Generic[S]):
 
         Args:
             n: How many, as far as the budget and the space allow. None is what is left of the
-                current generation, which is nothing while all of it is out.
+                current generation, which is nothing while all of it is out. Each case of a design
+                is a candidate, and the remaining cases of a started design come first.
 
         Raises:
             InputError: If `n` is negative or above the limit, or no design meets the rules.
@@ -114,7 +117,8 @@ class Calls(Generic[S]):
         One that breaks a rule is kept as infeasible.
 
         Args:
-            params: A dict of the variables, or a list of them. Fixed ones may be left out.
+            params: A dict of the variables, or a list of them. Fixed ones may be left out. If
+                the problem has cases, each dict is one simulation, and has its `case`.
             results: A dict for each design, with a `status` as for `tell` if it failed.
             allow_outside: Whether to keep designs beyond the bounds or between the steps. The
                 models learn from them, and they never reach the front.
@@ -124,10 +128,14 @@ class Calls(Generic[S]):
         """
         engine = self.state_machine
         with engine.transaction(write=True):
-            X = read_designs(params, engine.schema.space, allow_outside=allow_outside)
-            if allow_outside and not engine.schema.space.inside(X).all():
+            results = (
+                results
+                if isinstance(results, np.ndarray) or hasattr(results, "axes")
+                else as_list(results)
+            )
+            rows = read_additions(params, results, engine.schema, allow_outside=allow_outside)
+            if allow_outside and not engine.schema.space.inside(rows.X).all():
                 engine.allow_outside()
-            rows = Rows.blank(1, X, len(engine.schema.criteria.names))
             ids = record(engine, rows, results, source=Source.ADD)
         engine.advance()
         return ids
@@ -145,7 +153,49 @@ class Calls(Generic[S]):
         """
         engine = self.state_machine
         with engine.transaction(write=True):
-            return engine.enqueue(read_designs(params, engine.schema.space))
+            return engine.enqueue(read_designs(params, engine.schema))
+
+    def confirm(self, id: int, n: int = 20) -> int:
+        """Queue further simulations of a design, add their cost to the budget, and return it.
+
+        They are handed out next, with new seeds and with values drawn within the tolerances. The
+        design's estimates then include them, which can take it off the front.
+
+        Args:
+            id: The design's id, or that of one of its rows.
+            n: The number of further simulations in each case.
+
+        Raises:
+            InputError: If the problem has neither noise nor tolerances, or the design no results.
+        """
+        engine = self.state_machine
+        with engine.transaction(write=True):
+            n = checks.whole("n", n, 0, limits.CONFIRMATIONS)
+            if not engine.schema.is_uncertain:
+                raise InputError(
+                    "there is nothing to confirm: the problem is not noisy, and has no tolerances."
+                )
+            [id_] = engine.table(engine.take([id]).ids).design_ids.tolist()
+            design = engine.read_designs(np.array([id_]))
+            if (
+                not len(fronts.evaluated_designs(design))
+                or not engine.schema.legal(design.rows.X)[0]
+            ):
+                why = design[0].reason or f"it is {design[0].status}"
+                raise InputError(f"the design with id {id_} cannot be confirmed: {why}.")
+            counters = engine.counters
+            owed = max(
+                counters.spent + counters.pending + len(engine.queue.follow_ups) - counters.budget,
+                0,
+            )
+            queued = engine.queue.follow_ups
+            cost = engine.repeat([id_] * n)
+            if owed:  # what the budget could not pay for must not hold these up
+                engine.queue = replace(
+                    engine.queue, follow_ups=np.roll(engine.queue.follow_ups, -len(queued), axis=0)
+                )
+            engine.set_budget(counters.budget + cost)
+        return cost
 
     def extend(self, extra: int) -> None:
         """Raise the budget, also of a finished run.
@@ -250,7 +300,7 @@ class Calls(Generic[S]):
 
     @property
     def designs(self) -> Table:
-        """Every design, under the id of its first row. Replicates have their mean results."""
+        """Every design, under the id of its first row. It has the estimates from all its rows."""
         return by_design(self.history)
 
     def front(self, n: int | None = None, *, limits: Limits = ()) -> Table:

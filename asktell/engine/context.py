@@ -1,15 +1,19 @@
 """The read-only view of a run that an algorithm has, besides its own state."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints, Rng
+from asktell.engine.state import Solutions
 from asktell.errors import InputError
-from asktell.ledger.details import curves_of
+from asktell.ledger.combining import judged_as_built
 from asktell.ledger.rows import FAILED, OK, PENDING, Rows, superseded, usable
+from asktell.ledger.tables import Table, by_case, by_design, excess, minimised, summary_of
 from asktell.operators.variation import Genes
+from asktell.problem.criteria import learn_scales, violation
 from asktell.problem.schema import Schema
 from asktell.problem.structure import Structure, has_structure
 
@@ -20,14 +24,17 @@ class Context:
     def __init__(
         self,
         schema: Schema,
-        read: Callable[[Ints | int], Rows],
+        read: Callable[[Ints | int], Table],
+        history: Callable[[], Table],
+        scales: Floats,
         progress: float,
         spent: int,
         unseen: Ints,
         queued: Floats,
     ) -> None:
-        """`read` gives the rows with some ids, or with a status."""
-        self._schema, self._read, self._progress = schema, read, progress
+        """`read` gives the designs with some ids or a status, and `history` all rows."""
+        self._schema, self._designs, self._progress = schema, read, progress
+        self._history, self._scales = history, scales
         self._spent, self._unseen, self._queued = spent, unseen, queued
 
     @property
@@ -37,7 +44,7 @@ class Context:
 
     @property
     def spent(self) -> int:
-        """The simulations that have cost budget. Added results have not."""
+        """The simulations that have cost budget, divided by the number of cases."""
         return self._spent
 
     @property
@@ -84,7 +91,11 @@ class Context:
     @property
     def computed(self) -> Bools:
         """For each objective, then each constraint: whether it follows from the variables alone."""
-        return np.isin(self._columns, self._schema.criteria.beforehand)
+        schema, criteria = self._schema, self._schema.criteria
+        computed = np.isin(self._columns, criteria.beforehand)
+        if schema.problem.min_pass_rate:  # a rule then needs a margin, which `estimates` gives
+            computed[criteria.n_obj :] &= ~judged_as_built(schema)
+        return computed
 
     def compute(self, U: Floats) -> Floats:
         """The minimised objectives, then the constraints, of `U`; NaN unless `computed`."""
@@ -94,26 +105,44 @@ class Context:
 
     @cached_property
     def structure(self) -> Structure | None:
-        """How objectives and constraints follow from `responses`; None if none is such a formula.
+        """How objectives and constraints follow from `responses`; None if they are just told.
 
         It has `blocks`, the columns of each result or curve among the responses; `apply(U, R)`,
         which gives the minimised objectives and then the constraints; and if `is_least_squares`,
-        `residuals(U, R)`. It is also None until there is a result.
+        `residuals(U, R)`. It is also None until there is a result, and with a `min_pass_rate`.
         """
         schema = self._schema
-        if not has_structure(schema.criteria):
+        if not has_structure(schema) or schema.problem.min_pass_rate:
             return None
-        rows = self._read(OK)
-        if not len(rows := rows[np.isfinite(rows.Y).all(axis=1) & ~superseded(rows)]):
-            return None
-        return Structure(schema.criteria, schema.space, rows.X, rows.Y, curves_of(rows.details))
+        designs = self._designs(OK)
+        counts = np.isfinite(designs.rows.Y).all(axis=1) & ~superseded(designs.rows)
+        return Structure(schema, *by_case(designs[counts])) if counts.any() else None
 
     def responses(self, ids: Ints) -> Floats:
         """For each of these ok `ids`, the results and curves that `structure` takes, as one row."""
         if self.structure is None:
             raise InputError("no objective or constraint is a formula of results.")
-        rows = self._read(ids)
-        return self.structure.responses(rows.X, rows.Y, curves_of(rows.details))
+        return self.structure.responses(*by_case(self._designs(ids)))
+
+    def estimates(self, solutions: Solutions) -> tuple[Solutions, Floats] | None:
+        """`solutions` with the present estimates of their objectives and violation, and their `G`.
+
+        It is None unless the problem is noisy or has a `min_pass_rate`. `G` is moved towards its
+        limits by the margin that noise and tolerances need. Use it in `propose`, not in `step`.
+        """
+        schema, criteria = self._schema, self._schema.criteria
+        if not (schema.problem.noisy or schema.problem.min_pass_rate):
+            return None
+        designs = by_design(self._history())
+        designs = designs[np.searchsorted(designs.rows.ids, solutions.ids)]
+        beyond = np.nan_to_num(excess(designs))
+        broken = violation(beyond, learn_scales(beyond, self._scales))
+        G = np.nan_to_num(summary_of(designs).decisive[:, criteria.constrained])
+        F = np.where(np.isnan(designs.F), solutions.F, minimised(designs))
+        return replace(solutions, F=F, violation=broken), G
+
+    def _read(self, which: Ints | int) -> Rows:
+        return self._designs(which).rows
 
     @property
     def _columns(self) -> list[int]:

@@ -1,6 +1,6 @@
 """The state machine's phase, its counters, and its queue of designs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Annotated
 
@@ -46,17 +46,24 @@ class Counters:
     """Whether the last search for a new design found none."""
     rebuilding: bool = False
     """Whether the state is blank, and the buffer holds all the rows to make it anew from."""
+    started: Annotated[Ints, "started"] = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    """If designs have several rows, the ids of those under way. `out` then counts these."""
+    rows_at_last_plan: int = 0
+    """The number of rows when replicates or copies were last planned."""
 
-    def after(self, before: Ints, rows: Rows) -> "Counters":
-        """The counters once `rows` are stored. `before` has their statuses until now, or -1."""
+    def after(self, before: Ints, rows: Rows, *, grouped: bool) -> "Counters":
+        """The counters once `rows` are stored. `before` has their statuses until now, or -1.
+
+        If rows are `grouped` into designs, `buffer` and `out` are left to the caller.
+        """
         was_out, is_out = before == PENDING, rows.status == PENDING
-        current = rows.ids > self.last_old_id
+        current = rows.ids > (self.rows + len(rows) if grouped else self.last_old_id)
         answered = (rows.status == OK) | (rows.status == FAILED)
         charged = answered & (rows.origin != ADDED) & (before != FAILED) & (before != OK)
         count, fresh = np.count_nonzero, rows.ids[answered]
         return replace(
             self,
-            buffer=_merged(self.buffer, fresh) if len(fresh) else self.buffer,
+            buffer=_merged(self.buffer, fresh) if len(fresh) and not grouped else self.buffer,
             rows=self.rows + int(count(before < 0)),
             spent=self.spent + int(count(charged)),
             pending=self.pending + int(count(is_out) - count(was_out)),
@@ -67,18 +74,23 @@ class Counters:
 
 @dataclass(frozen=True, eq=False)
 class Queue:
-    """Designs that have no id yet."""
+    """Simulations that have no id yet."""
 
     enqueued: Annotated[Floats, "enqueued", "n_var"]
     """The designs that the user asked for, which are handed out first."""
     offspring: Annotated[Floats, "bred", "n_var"]
     """The rest of the generation. It is bred at once, so the sizes of the asks do not matter."""
+    follow_ups: Annotated[Ints, "follow_ups", "3"] = field(
+        default_factory=lambda: np.empty((0, 3), dtype=np.int64)
+    )
+    """Further rows of known designs, which come before all else. Each is a design's id, the index
+    of a case, and the number of a copy, which is 0 for a missing case and -1 for a replicate."""
 
     def __len__(self) -> int:
         return len(self.enqueued) + len(self.offspring)
 
     def without_offspring(self) -> "Queue":
-        return Queue(self.enqueued, self.offspring[:0])
+        return replace(self, offspring=self.offspring[:0])
 
 
 def _merged(ordered: Ints, more: Ints) -> Ints:

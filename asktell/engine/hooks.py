@@ -132,7 +132,7 @@ class Algorithm(_Declared, Generic[S]):
         self.duplicates = checks.flag("duplicates", self.duplicates)
         self.state_machine: RunView
         self.population_size = 0
-        self.note = ""
+        self.note, self.is_automatic = "", False
 
     @property
     def settings(self) -> dict[str, Any]:

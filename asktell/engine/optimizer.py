@@ -15,7 +15,7 @@ class Optimizer(Algorithm[S], Calls[S]):
     """Hands out candidates with `ask`, and takes their results with `tell`.
 
     It is for one thread at a time. Besides the keywords, it has `name`, its algorithm's, and
-    `note`, which says what `auto` chose.
+    `note`, which says what `auto` chose, or what the algorithm cannot do.
 
     Every call is all or nothing, and the whole of it can be saved between any two. To add an
     algorithm, subclass it, give it a `name` and a `step`, and pass it to `asktell.register`.
@@ -71,7 +71,8 @@ class Optimizer(Algorithm[S], Calls[S]):
         revision = Revision(engine, engine_of(successor), Request(fill, rename, old_results))
         if revision.differences:
             revision.apply()
-            vars(self).update(vars(successor), note=self.note)
+            kept = {"note": self.note, "is_automatic": True} if self.is_automatic else {}
+            vars(self).update(vars(successor), **kept)
             self.state_machine = engine
             engine.advance()
         return str(revision)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from asktell._arrays import Ints
+from asktell.engine.follow_ups import best_to_complete, missing_cases
 from asktell.engine.machine import Engine
 from asktell.errors import InputError, suggest
 from asktell.formats.extras import unpack_extras
@@ -153,7 +154,7 @@ def _answer(
             again = (old.status == FAILED) & (new.status == FAILED)
             engine.log_rows("late", None, old[again], new[again])
             engine.ledger.update(new[again])
-        keep = (old.status != new.status) | lacking(old)
+        keep = (old.status != new.status) | lacking(old, engine.schema)
         old, new = old[keep], new[keep]
     _store(engine, old, new, source)
 
@@ -183,6 +184,8 @@ def _add(engine: Engine, given: Rows, name: Callable[[int], str]) -> list[int]:
     if len(plan.new):
         engine.append(plan.new, bred=False)
         engine.requeue(engine.queue.enqueued)
+        if engine.schema.cases:
+            engine.follow_up(best_to_complete(engine.designs_of(plan.new.X), engine.unspent))
         rows = plan.new[plan.new.status == OK]
         broken = rows[~engine.schema.region.rules.allow(engine.schema.space.canonical(rows.X))]
         if len(broken):
@@ -206,6 +209,9 @@ def _replace(engine: Engine, old: Rows, new: Rows, source: Source) -> None:
             _mention_other_rows(engine, old.ids[changed], source)
         engine.log_rows(source.value, time.time(), old[changed], new[changed])
         engine.ledger.update(new[changed])
+        if engine.schema.cases:
+            revived = new[changed & (old.status == FAILED) & (new.status == OK)]
+            engine.follow_up(missing_cases(engine.designs_of(revived.X)))
         engine.rebuild(blank)
 
 
@@ -228,7 +234,7 @@ def _check_replaceable(engine: Engine, old: Rows, items: Any, source: Source) ->
 def _mention_other_rows(engine: Engine, ids: Ints, source: Source) -> None:
     """Warn if the user may have meant a design, of which an id is only one row."""
     given = set(ids.tolist())
-    for design in engine.designs_of(ids):
+    for design in engine.designs_of(engine.ledger.take(ids).X):
         if design.id in given and (others := set(design.simulations or ()) - given):
             logging.getLogger("asktell").warning(
                 "Only the row with id %s is %sed. Its design also has the results of id %s.",

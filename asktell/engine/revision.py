@@ -6,17 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell._arrays import Floats
+from asktell._arrays import Floats, Ints
 from asktell.engine import snapshot
 from asktell.engine.counters import Queue
+from asktell.engine.follow_ups import MISSING, best_to_complete, entries
 from asktell.engine.machine import Engine
 from asktell.errors import InputError, brief
 from asktell.ledger import fronts, provenance
 from asktell.ledger.conversion import Conversion
+from asktell.ledger.details import Details
 from asktell.ledger.log import Change
-from asktell.ledger.rows import CANCELLED, OK, PENDING, Rows, superseded
+from asktell.ledger.rows import CANCELLED, OK, PENDING, Rows, expected, superseded
 from asktell.ledger.setups import Setup, definitions
-from asktell.ledger.tables import Table, row_changes
+from asktell.ledger.tables import Table, plain_designs, row_changes
 from asktell.problem.differences import changed_keys, differences
 from asktell.problem.problem import Problem
 from asktell.problem.variables import elements, from_description
@@ -47,12 +49,13 @@ class Revision:
             raise InputError(f'old_results must be "keep" or "redo", not {given}.')
         self._engine, self._fresh, self._request = engine, fresh, request
         old, problem = engine.schema, fresh.schema.problem
-        fresh.schema.region.check()
+        fresh.check()
 
         # The user's queue is converted with the rows, as if it were handed out.
         rows, queued = engine.ledger.select(), engine.queue.enqueued
         every = Rows.blank(1, np.vstack((rows.X, queued)), rows.Y.shape[1])
         every[: len(rows)] = rows
+        every.details[len(rows) :] = Details(next(iter(problem.cases), None))
         if not len(rows) and old.problem.baseline:
             every = every[np.array(old.space.keys(every.X)) != old.space.keys(engine.baseline())[0]]
         log = engine.ledger.changes([])
@@ -77,10 +80,9 @@ class Revision:
         self._before, self._after = Table(old, rows), Table(schema, conversion.rows[: len(rows)])
         self._setup = request.setup or provenance.latest_setup(rows, engine.ledger)
         self._redone = self._enqueued[:0]
-        if self._setup:
-            if request.setup is None:
-                self._setup = self._setup.renamed(self._rename).with_formulas(definitions(problem))
-            self._compare_setups(self._setup)
+        if self._setup and request.setup is None:
+            self._setup = self._setup.renamed(self._rename).with_formulas(definitions(problem))
+        self._compare_setups(self._setup)
         self._fronts = fronts.front(self._before), fronts.front(self._after)
         self._moved = self._moved_in()
 
@@ -109,23 +111,47 @@ class Revision:
             changes += setup_changes(self._before.rows, self._after.rows, self._setup)
         engine.ledger.rewrite(self._after.rows, self._after.schema)
         engine.ledger.log(changes)
+        started, repeats = self._follow_ups()
         engine.schema, nothing = self._after.schema, self._enqueued[:0]
-        engine.queue = Queue(nothing, nothing)
+        engine.queue = Queue(nothing, nothing, repeats)
         is_new = self._before.problem.baseline != self._after.problem.baseline or not len(judged)
         baseline = fresh.baseline() if is_new or len(self._redone) else nothing
-        engine.requeue(np.vstack((self._redone, baseline, self._enqueued, self._moved)))
+        engine.requeue(np.vstack((started, self._redone, baseline, self._enqueued, self._moved)))
         least = engine.counters.spent + engine.counters.pending
         if fresh.counters.budget != engine.counters.budget:
             engine.counters = replace(engine.counters, budget=max(fresh.counters.budget, least))
+        if engine.schema.cases.names != self._before.schema.cases.names and engine.schema.cases:
+            engine.follow_up(best_to_complete(plain_designs(self._after), engine.unspent))
         engine.rebuild(fresh.state)
 
-    def _compare_setups(self, present: Setup) -> None:
+    def _follow_ups(self) -> tuple[Floats, Ints]:
+        """The designs that are under way, and the queued repeats that still fit the problem."""
+        old, new, queued = self._before.schema, self._after.schema, self._engine.queue.follow_ups
+        rows, design = self._after.rows, self._after.design_ids
+        if not new.is_grouped:
+            return rows.X[:0], entries([])
+        started = [*queued[queued[:, 2] == MISSING, 0], *rows.ids[rows.status == PENDING]]
+        repeats = queued[(queued[:, 2] != MISSING) & new.legal(rows.X[queued[:, 0] - 1])]
+        repeats[:, 0] = design[repeats[:, 0] - 1]
+        fits = (
+            old.cases.names == new.cases.names
+            and old.deviations.tolerances == new.deviations.tolerances
+        )
+        return rows.X[np.array(started, dtype=np.int64) - 1] if new.cases else rows.X[
+            :0
+        ], repeats if fits else repeats[:0]
+
+    def _compare_setups(self, present: Setup | None) -> None:
         """Mark the rows of other set-ups, and apply the user's decision about them."""
         schema, decision = self._after.schema, self._request.old_results
-        rows = provenance.compared_with(present, self._after.rows, schema)
+        rows = (
+            provenance.compared_with(present, self._after.rows, schema)
+            if present
+            else self._after.rows
+        )
         self._after = Table(schema, rows.copy())
         if decision is None:
-            if setup_changes(self._before.rows, rows, present):
+            if present and setup_changes(self._before.rows, rows, present):
                 parts = provenance.changed_parts(rows) or "an earlier set-up is back"
                 self.differences.append(f"[simulator] changed: {parts}")
             return
@@ -168,12 +194,18 @@ class Revision:
             "that had failed now have their results": ok & ~was_ok,
             "have a status that is not among ok_statuses, and are now failures": was_ok & ~ok,
         }
+        gaps = ok[:, None] & np.isnan(rows.Y) & expected(rows, schema)
         for column, name in enumerate(schema.criteria.names):
             how = (
                 "by its formula" if column in schema.criteria.computed else "(see `asktell reread`)"
             )
-            counts[f"lack {name} {how}, and stay off the front"] = ok & np.isnan(rows.Y[:, column])
+            counts[f"lack {name} {how}, and stay off the front"] = gaps[:, column]
         lines = [f"{mask.sum()} {text}." for text, mask in counts.items() if mask.any()]
+        for case in schema.cases.names if len(rows) else ():
+            if not any(details.case == case for details in rows.details):
+                lines.append(
+                    f"The designs so far lack the case {case}. The best are completed first."
+                )
         for column, name in enumerate(was.space.names):
             is_renamed = {name, name.partition("[")[0]} & self._rename.keys()
             is_removed = not is_renamed and name not in schema.space.column
@@ -208,7 +240,7 @@ def setup_changes(before: Rows, after: Rows, present: Setup) -> list[Change]:
     changed = np.array([old.outdated != new.outdated for old, new in pairs], dtype=bool)
     if not len(rows := after[changed & (after.status == OK)]):
         return []
-    parts, earlier = provenance.changed_parts(rows), rows.details[-1].setup
+    parts, earlier = provenance.changed_parts(rows), rows.details[-1].setup or present
     summary = f"the simulator has changed in: {parts}" if parts else "an earlier set-up is back"
     return [Change(time.time(), "setup", None, summary, asdict(earlier), asdict(present))]
 

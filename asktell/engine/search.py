@@ -4,6 +4,7 @@ Nothing is stored here, so a study's file can stay unlocked meanwhile.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from asktell._arrays import Floats, Ints, Rng
+from asktell.engine import repeats
 from asktell.engine.context import Context
 from asktell.engine.counters import Counters
 from asktell.engine.deduplication import Known, new_designs
@@ -19,10 +21,13 @@ from asktell.engine.state import Solutions
 from asktell.errors import FormatError, InputError
 from asktell.formats import records
 from asktell.ledger.rows import FAILED, OK, SEARCH, Rows, usable
+from asktell.ledger.tables import Table, by_design, summary_of
 from asktell.operators.variation import snap
 from asktell.problem.criteria import learn_scales, violation
 from asktell.problem.schema import Schema
 
+_RECENT_ROWS = 1_000
+"""The rows from which a step estimates its new designs' pass rates."""
 _ROUNDED = 1e-6
 """The share of each range within which a design is taken for a rounded copy of another."""
 
@@ -35,11 +40,14 @@ class Search:
     schema: Schema
     counters: Counters
     state: Any
-    read: Callable[[Ints | int], Rows]
+    read: Callable[[Ints | int], Table]
+    """Gives the designs with some ids or a status."""
+    read_history: Callable[[], Table]
     queued: Floats
     """Designs that will have been handed out before any that are bred now."""
 
     def __post_init__(self) -> None:
+        self._history = functools.cache(self.read_history)
         self._update_context(self.counters.buffer)
 
     def breed(self, count: int, known: Known) -> Floats:
@@ -68,14 +76,26 @@ class Search:
             X = region.designs(propose(np.arange(first, first + count)), rng)
             return X[region.rules.allow(X)] if region.rules else X
         ids = np.arange(first, first + int(min(count, region.size)))
-        return new_designs(propose, ids, self.schema, known, rng)
+        X = new_designs(propose, ids, self.schema, known, rng)
+        if len(X) < count and self.schema.problem.noisy:  # the space is used up, so repeat designs
+            history = self._history()
+            again = history.rows.X[repeats.choose(history, count - len(X)) - 1]
+            X = np.vstack((X, again if len(again) or len(X) else region.designs(propose(ids), rng)))
+        return X
+
+    def repeats(self, queued: int, coming: int) -> list[int]:
+        """The designs that should get another row, beside `coming` new ones and `queued` rows."""
+        history = self._history()
+        count = repeats.due(history, queued, coming * len(self.schema.cases.each))
+        ids: list[int] = repeats.choose(history, count).tolist()
+        return ids
 
     def _unlike_added(self, U: Floats, rng: Rng) -> Floats:
         """Redraw designs that were added: a file may hold this seed's first sample, rounded."""
         space = self.schema.space
         if self.algorithm.duplicates or not self.counters.rows or space.genes.levels.all():
             return U
-        rows = self.read(OK).X, self.read(FAILED).X
+        rows = self.read(OK).rows.X, self.read(FAILED).rows.X
         if len(known := space.to_unit(np.vstack(rows))):
             from scipy.spatial import KDTree
 
@@ -88,29 +108,57 @@ class Search:
                 U[near] = other.random((near.sum(), U.shape[1]))
         return U
 
-    def take_steps(self, rows: Rows, *, closing: bool) -> int:
-        """Step for each generation's worth of `rows`, and if `closing` for the rest too.
+    def take_steps(self, designs: Table, *, closing: bool) -> int:
+        """Step for each generation's worth of `designs`, and if `closing` for the rest too.
 
         Returns how many were used. `state` and `counters` are then those after the steps.
         """
+        rows, judged = designs.rows, self._judged(designs)
         used, rebuilding, total = 0, self.counters.rebuilding, len(rows)
         if rebuilding:  # so that every step has a full generation
-            rows = rows[usable(rows, self.schema)]
+            counts = usable(rows, self.schema)
+            rows, judged = rows[counts], judged[counts]
         while used < len(rows):
             size = generation_size(self.algorithm, self.state)
             if rebuilding:
                 size = max(size, self.algorithm.population_size)
             elif len(rows) - used < size and not closing:
                 break
-            part, used = rows[used : used + size], min(used + size, len(rows))
+            part, used = slice(used, used + size), min(used + size, len(rows))
             self._update_context(rows.ids[used:], used / len(rows) if rebuilding else 1.0)
-            self._step(part)
+            self._step(rows[part], judged[part])
         return total if rebuilding else used
+
+    def _judged(self, designs: Table) -> Floats:
+        """`Y` with the values by which a step judges the constraints."""
+        if designs.summary is None:
+            return designs.rows.Y
+        if not self.schema.problem.min_pass_rate:
+            return designs.summary.decisive
+        history, last = self.read_history(), self.counters.last_old_id
+        if not self.counters.rebuilding:
+            # Copies that went out with this generation are left out, so that the order in which
+            # results come in does not matter. So are old rows, which bounds the cost.
+            is_recent = (history.design_ids > last - _RECENT_ROWS) & (
+                (history.design_ids > last) | (history.rows.ids <= last)
+            )
+            history = history[is_recent | np.isin(history.design_ids, designs.rows.ids)]
+        estimated = by_design(history)
+        return summary_of(estimated).decisive[np.searchsorted(estimated.rows.ids, designs.rows.ids)]
 
     def _update_context(self, unseen: Ints, share: float = 1.0) -> None:
         progress = share * min(self.counters.spent / self.counters.budget, 1.0)
-        spent = round(share * self.counters.spent)
-        self.context = Context(self.schema, self.read, progress, spent, unseen, self.queued)
+        spent = round(share * self.counters.spent / len(self.schema.cases.each))
+        self.context = Context(
+            self.schema,
+            self.read,
+            self._history,
+            self.counters.scales,
+            progress,
+            spent,
+            unseen,
+            self.queued,
+        )
 
     def _rng(self) -> Rng:
         seed = self.algorithm.seed or 0
@@ -118,18 +166,19 @@ class Search:
             return np.random.default_rng([self.state.generation, seed, 1])
         return np.random.default_rng([self.counters.draws, seed])
 
-    def _step(self, rows: Rows) -> None:
+    def _step(self, rows: Rows, judged: Floats) -> None:
         algorithm, counters, state = self.algorithm, self.counters, self.state
         space, criteria = self.schema.space, self.schema.criteria
         if (rows.status != OK).any() or self.schema.former is not None:
-            rows = rows[usable(rows, self.schema)]
-            if len(failed := rows.X[rows.status == FAILED]):
+            counts = usable(rows, self.schema)
+            if len(failed := rows.X[counts & (rows.status == FAILED)]):
                 state = hook(algorithm, "note_failures")(state, space.to_unit(failed))
-            rows = rows[rows.status == OK]
+            counts &= rows.status == OK
+            rows, judged = rows[counts], judged[counts]
         scales = counters.scales
         broken: Floats = np.zeros(len(rows))
         if len(scales):
-            excess = criteria.excess(rows.Y, rows.X)
+            excess = criteria.excess(judged, rows.X)
             scales = learn_scales(excess, scales)
             broken = violation(excess, scales)
         if len(rows):

@@ -20,7 +20,7 @@ from asktell.ledger import details
 from asktell.ledger.curves import Curves
 from asktell.ledger.further_results import pack_extras
 from asktell.ledger.log import from_entry, to_entry
-from asktell.ledger.rows import ADDED, FAILED, OK, ORIGINS, PENDING, STATUSES, Rows
+from asktell.ledger.rows import ADDED, FAILED, OK, ORIGINS, PENDING, STATUSES, Rows, expected
 from asktell.ledger.setups import Setup
 from asktell.problem.problem import describe
 from asktell.problem.schema import Schema
@@ -62,6 +62,7 @@ def described(engine: Engine) -> dict[str, Any]:
     return {
         "algorithm": getattr(algorithm, "name", type(algorithm).__name__),
         "note": algorithm.note,
+        "is_automatic": algorithm.is_automatic,
         "problem": describe(algorithm.problem),
         "settings": settings,
     }
@@ -105,7 +106,7 @@ def restore(engine: Engine, content: Mapping[str, Any], migrate: Callable[[Rows]
     )
     migrate(rows)
     check_rows(rows, engine.schema)
-    _check_counts(engine.counters, rows)
+    _check_counts(engine.counters, rows, grouped=engine.schema.is_grouped)
     engine.ledger.append(rows, *engine.schema.keys(rows.X))
     if not isinstance(entries := content.get("changes"), list):
         raise FormatError("its log is missing")
@@ -130,7 +131,7 @@ def load_part(engine: Engine, part: str, plain: Any) -> None:
         check_state(record, kind, engine.algorithm, engine.schema, engine.counters.rows)
     else:
         records.check(record, kind, engine.schema.sizes, part)
-        if not _is_valid(record, engine.schema):
+        if not _is_valid(record, engine.schema, engine.counters.rows):
             raise FormatError(f"{part} holds values that no run can produce")
     setattr(engine, part, records.freeze(record))
 
@@ -143,7 +144,7 @@ def check_rows(rows: Rows, schema: Schema) -> None:
     )
     if schema.former is None and valid.all():
         valid &= schema.space.inside(rows.X).all(axis=1)
-        valid &= (rows.status != OK) | np.isfinite(rows.Y).all(axis=1)
+        valid &= (rows.status != OK) | (np.isfinite(rows.Y) | ~expected(rows, schema)).all(axis=1)
     for position in np.flatnonzero(rows.extras != None):  # noqa: E711
         try:
             if len(rows.extras[position]) < _CHECKED_TEXT:
@@ -154,9 +155,13 @@ def check_rows(rows: Rows, schema: Schema) -> None:
         raise FormatError(f"the row with id {rows.ids[valid.argmin()]} is not valid")
 
 
-def _is_valid(record: Counters | Queue, schema: Schema) -> bool:
+def _is_valid(record: Counters | Queue, schema: Schema, rows: int) -> bool:
     if isinstance(record, Queue):
-        return bool(schema.space.inside(np.vstack((record.enqueued, record.offspring))).all())
+        most = [rows, len(schema.cases.each) - 1, 2**62 * bool(schema.deviations)]
+        is_known = ((record.follow_ups >= [1, 0, -1]) & (record.follow_ups <= most)).all()
+        return bool(
+            is_known and schema.space.inside(np.vstack((record.enqueued, record.offspring))).all()
+        )
     counts = [value for value in vars(record).values() if isinstance(value, int)]
     return bool(
         all(0 <= count <= 2**62 for count in counts)
@@ -189,14 +194,19 @@ def _details(content: Mapping[str, Any], count: int) -> Any:
     return column
 
 
-def _check_counts(counters: Counters, rows: Rows) -> None:
+def _check_counts(counters: Counters, rows: Rows, *, grouped: bool) -> None:
     pending, answered = rows.status == PENDING, (rows.status == OK) | (rows.status == FAILED)
     if (
         counters.rows != len(rows)
         or counters.pending != pending.sum()
         or counters.last_old_id > counters.rows
-        or counters.out != pending[counters.last_old_id :].sum()
+        or counters.out
+        != (
+            (counters.started > counters.last_old_id)
+            if grouped
+            else pending[counters.last_old_id :]
+        ).sum()
         or counters.spent != (answered & (rows.origin != ADDED)).sum()
-        or not answered[counters.buffer - 1].all()
+        or not (grouped or answered[counters.buffer - 1].all())
     ):
         raise FormatError("its counts do not match its rows")

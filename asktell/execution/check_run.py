@@ -13,6 +13,8 @@ from asktell.execution.slurm.backend import run_as_job
 from asktell.execution.slurm.commands import Settings
 from asktell.execution.slurm.job import Job
 from asktell.failures import Cause
+from asktell.ledger.additions import read_designs
+from asktell.ledger.details import Details
 from asktell.ledger.results import with_results
 from asktell.ledger.rows import Rows
 from asktell.ledger.tables import Table, show
@@ -20,20 +22,25 @@ from asktell.problem.schema import Schema
 from asktell.simulation.attempt import Attempt, Record
 from asktell.simulation.diagnosis import convergence_warning
 from asktell.simulation.inputs import PARAMS
-from asktell.simulation.runner import TRIAL, Runner
+from asktell.simulation.runner import TRIAL, Runner, with_case
 from asktell.simulation.tickets import Ticket
 
 
 class Trial:
     """The simulation that `check` shows: a new one, that of an earlier check, or any `folder`."""
 
-    def __init__(self, runner: Runner, folder: Path | None = None, slurm: Any = None) -> None:
+    def __init__(
+        self, runner: Runner, folder: Path | None = None, slurm: Any = None, case: str | None = None
+    ) -> None:
         self._slurm = None if slurm is None or folder else Settings.of(slurm)
         self._runner, self._schema = runner, Schema(runner.problem)
+        self._case, self._reader = case, runner.reader.for_case(case)
         self.record: Record | None
         self.reused = False
         if folder is None:
-            self.params: dict[str, Any] | None = typical_design(self._schema)
+            params = typical_design(self._schema) | self._schema.cases.params(case)
+            params |= {"seed": 1} if runner.problem.noisy else {}
+            self.params: dict[str, Any] | None = with_case(params, case)
             self.attempt = self._simulate(self.params)
         elif not folder.is_dir():
             raise InputError(f"{folder} is not a folder.")
@@ -41,13 +48,13 @@ class Trial:
             self.attempt = Attempt(folder.resolve())
             self.params = self.attempt.load(PARAMS)
         self.record = self.attempt.record()
-        self.reading = runner.reader.read(self.attempt, self.record, detailed=True)
-        failure = runner.reader.failure(self.attempt, self.record, self.reading)
+        self.reading = self._reader.read(self.attempt, self.record, detailed=True)
+        failure = self._reader.failure(self.attempt, self.record, self.reading)
         self.failure = failure and failure.reason
         if folder is None and self.record is None:
             self.failure = "it was ended before it had finished"
         self.warnings = list(self.reading.warnings)
-        is_unchecked = not runner.reader.checks and not failure
+        is_unchecked = not self._reader.checks and not failure
         if is_unchecked and (warning := convergence_warning(self.attempt.folder)):
             self.warnings.append(warning)
         self._formulas = {} if self.failure else self._evaluate_formulas()
@@ -77,15 +84,15 @@ class Trial:
 
     def _simulate(self, params: dict[str, Any]) -> Attempt:
         runner = self._runner
-        if (found := runner.trial()) and found[1] == params:
+        if (found := runner.trial(self._case)) and found[1] == params:
             record = found[0].record()
-            failure = runner.reader.read(found[0], record).failure
+            failure = self._reader.read(found[0], record).failure
             # Fixing an output needs no new simulation, but a solver that failed may work now.
             if not failure or failure.cause is Cause.INVALID_VALUE:
                 self.reused = True
                 return found[0]
         if self._slurm:
-            for attempt in runner.earlier_attempts(TRIAL)[-1:]:  # left by a check that was killed
+            for attempt in runner.last_trials(self._case):  # left by a check that was killed
                 is_same = attempt.job().get("identity") == runner.identity(params)
                 if is_same and Job(attempt).is_active and not attempt.was_asked_to_stop:
                     run_as_job(attempt, self._slurm)
@@ -93,20 +100,24 @@ class Trial:
         else:
             runner.check_program()
         attempt = next(one for one in runner.attempts(TRIAL) if one.claim())
-        runner.prepare(attempt, params, Ticket(1))
+        runner.prepare(attempt, params, Ticket(1, case=self._case))
         if self._slurm:
             run_as_job(attempt, self._slurm)
         else:
             attempt.run(None)
         return attempt
 
+    def _variables(self) -> dict[str, Any]:
+        return {n: v for n, v in (self.params or {}).items() if n not in self._schema.given}
+
     def _evaluate_formulas(self) -> dict[str, Any]:
         schema, criteria = self._schema, self._schema.criteria
         try:
-            design, unknown = schema.space.design(self.params), set()
+            design, unknown = read_designs(self._variables(), schema)[0].tolist(), set()
         except InputError:  # a folder that asktell did not make
             design, unknown = schema.space.low.tolist(), set(schema.space.names)
         blank = Rows.blank(1, np.array([design]), len(criteria.names))
+        blank.details[:] = Details(self._case)
         [row] = Table(
             schema, with_results(blank, [self.reading.results], None, schema, lenient=True)
         )

@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 
 from asktell.engine.calls import engine_of
 from asktell.engine.recording import ResultRefused, Source, record
@@ -11,7 +12,6 @@ from asktell.execution.failure_limit import FailureLimit
 from asktell.execution.interface import Outcome, Unanswered
 from asktell.execution.setup_tracking import note_setup
 from asktell.failures import Cause, Failure
-from asktell.ledger.details import Details
 from asktell.ledger.rows import FAILED
 from asktell.ledger.setups import Setup
 from asktell.simulation.runner import Runner
@@ -75,7 +75,10 @@ class Collector:
 
     def _record(self, id_: int, answer: Answer, stopping: bool) -> None:
         engine, results = self._engine, answer.results
-        rows, details = engine.take(id_), [Details(warnings=answer.warnings, setup=answer.setup)]
+        rows = engine.take(id_)
+        details = [
+            replace(rows.details[0].as_handed_out(), warnings=answer.warnings, setup=answer.setup)
+        ]
         if not isinstance(results, Mapping | Failure):
             reason = f"results must map names to values, not be {brief(results)}."
             results = Failure(reason, Cause.INVALID_VALUE)

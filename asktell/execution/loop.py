@@ -188,9 +188,11 @@ class _Loop:
             with self._engine.transaction():
                 asked = self._engine.ledger.asked_at(rows.ids.tolist())
                 corrected = corrections(self._engine.ledger) if retry else {}
-            batch = Batch(rows.schema, rows.rows)
+            batch = Batch(rows.schema, rows.rows, rows.design_ids)
             for row, legal in zip(batch, rows.schema.legal(rows.rows.X).tolist(), strict=True):
-                ticket = Ticket(row.id, "", resumed and row.id not in corrected, retry)
+                ticket = Ticket(
+                    row.id, "", resumed and row.id not in corrected, retry, case=row.case
+                )
                 ticket = replace(ticket, asked_at=asked.get(row.id), may_start=legal or not resumed)
                 if legal or not retry:
                     self._waiting.append((row.params, ticket))

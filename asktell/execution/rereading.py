@@ -101,7 +101,8 @@ class Rereading:
             self._notes["have corrected values, which stand"] += 1
         attempt = Attempt(Path(row.folder or ""))
         ending = attempt.record()
-        reading = self._runner.reader.read(attempt, ending)
+        reader = self._runner.reader.for_case(row.case)
+        reading = reader.read(attempt, ending)
         failure = reading.failure
         if (
             failure
@@ -109,7 +110,7 @@ class Rereading:
             and (correction.overrules_failure or failure.cause is Cause.INVALID_VALUE)
         ):
             failure = None
-        unread = [name for name in self._schema.criteria.told if name not in reading.results]
+        unread = [name for name in reader.told if name not in reading.results]
         if row.status == "failed" and (failure or unread or ending is None):
             return None
         if not failure:

@@ -35,9 +35,11 @@ def prepare_run(run: Run, runner: Runner) -> None:
             marker.write_text(runner.reader.digest)
     with engine.transaction(write=True):
         note_setup(engine, runner.setup(), runner.folder)
-    if trial := runner.good_trial():
+    # A noisy row has its own seed, so the trial could not stand for it.
+    trial = None if runner.problem.noisy else runner.good_trial(engine.schema.cases.each[0])
+    if trial:
         with contextlib.suppress(InputError):  # the problem has changed since
-            run.enqueue(trial[1])
+            run.enqueue({n: v for n, v in trial[1].items() if n not in engine.schema.given})
 
 
 def note_setup(engine: Engine, present: Setup, folder: Path | None = None) -> None:

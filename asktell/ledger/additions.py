@@ -1,18 +1,19 @@
 """Matching added designs with the rows that a run already has. Nothing here changes the ledger."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from asktell import checks
 from asktell._arrays import Floats
-from asktell.errors import InputError
-from asktell.ledger.comparison import HOW_TO_CHANGE, contradiction
+from asktell.errors import InputError, brief, suggest
+from asktell.ledger.comparison import HOW_TO_CHANGE, contradiction, same_result
+from asktell.ledger.details import Details
 from asktell.ledger.results import InvalidResult, as_list
-from asktell.ledger.rows import FAILED, OK, PENDING, Ledger, Rows, lacking, superseded
-from asktell.problem.criteria import Criteria
+from asktell.ledger.rows import FAILED, OK, PENDING, Ledger, Rows, lacking
 from asktell.problem.schema import Schema
-from asktell.problem.space import Space
 
 
 class Additions(NamedTuple):
@@ -23,24 +24,101 @@ class Additions(NamedTuple):
     """Pending and failed rows, with the results that were given for their designs."""
 
 
-def read_designs(params: Any, space: Space, *, allow_outside: bool = False) -> Floats:
+def read_designs(params: Any, schema: Schema, *, allow_outside: bool = False) -> Floats:
     """One dict of variables or several, as rows of `X`."""
-    designs = []
+    designs, space = [], schema.space
     for number, item in enumerate(as_list(params), 1):
         try:
+            if schema.given and isinstance(item, Mapping):
+                item = {n: v for n, v in item.items() if n not in schema.given - {"case"}}
             designs.append(space.design(item, allow_outside=allow_outside))
         except InputError as error:
             raise InputError(f"design {number}: {error} Nothing was recorded.") from None
     return np.array(designs, dtype=float).reshape(-1, len(space.names))
 
 
-def _completes(given: Rows, twin: Rows, criteria: Criteria) -> bool:
+def read_additions(
+    params: Any, results: Any, schema: Schema, *, allow_outside: bool = False
+) -> Rows:
+    """Blank rows for designs that are added, with the case and seed that come with them."""
+    items, details = as_list(params), []
+    outcomes = as_list(results) if schema.is_grouped else []
+    for number, (item, result) in enumerate(zip(items, outcomes, strict=False), 1):
+        both = {
+            n: v for part in (result, item) if isinstance(part, Mapping) for n, v in part.items()
+        }
+        with checks.located(f"design {number}:"):
+            details.append(Details(case_of(both, schema), _seed_of(both, schema)))
+        if schema.cases and isinstance(item, Mapping):
+            items[number - 1] = {name: value for name, value in item.items() if name != "case"}
+    rows = Rows.blank(
+        1, read_designs(items, schema, allow_outside=allow_outside), len(schema.criteria.names)
+    )
+    if len(outcomes) not in (0, len(rows)):
+        raise InputError(f"expected {len(rows)} dicts of results, but got {len(outcomes)}.")
+    rows.details[: len(details)] = details
+    return rows
+
+
+def case_of(values: Mapping[str, Any], schema: Schema) -> str | None:
+    """The case that is named, or else the only one that has the parameters that are given."""
+    cases, named = schema.cases, values.get("case")
+    if not cases:
+        return None
+    if named is not None and str(named) not in cases.names:
+        raise InputError(
+            f"the case {brief(named)} is unknown. {suggest(named, cases.names)} "
+            "Nothing was recorded."
+        )
+    fitting = [
+        case
+        for case in (cases.names if named is None else [str(named)])
+        if all(
+            is_same_label(value, values[n])
+            for n, value in cases.params(case).items()
+            if n in values
+        )
+    ]
+    if len(fitting) == 1:
+        return fitting[0]
+    if named is None:
+        raise InputError(
+            f"its case is missing: give one of {', '.join(cases.names)}. Nothing was recorded."
+        )
+    raise InputError(f"its parameters are not those of the case {named}. Nothing was recorded.")
+
+
+def is_same_label(parameter: Any, given: Any) -> bool:
+    """Whether a case's name or parameter is what the user gave, apart from rounding."""
+    try:
+        return str(parameter).lower() == str(given).lower() or same_result(
+            parameter, np.asarray(given, dtype=float).tolist()
+        )
+    except (TypeError, ValueError):
+        return False
+
+
+def _seed_of(values: Mapping[str, Any], schema: Schema) -> int | None:
+    seed = values.get("seed") if schema.problem.noisy else None
+    return None if seed is None or seed != seed else checks.whole("seed", seed, 0)
+
+
+def _completes(given: Rows, twin: Rows, schema: Schema) -> bool:
     """Whether `given` has the results that `twin`, an earlier row of its design, still lacks."""
     if twin.status[0] == PENDING or given.status[0] != OK:
         return bool(twin.status[0] == PENDING)
     return twin.status[0] == FAILED or (
-        lacking(twin)[0] and not contradiction(twin, given, criteria)
+        lacking(twin, schema)[0] and not contradiction(twin, given, schema.criteria)
     )
+
+
+def _same_simulation(given: Rows, twins: Rows, schema: Schema) -> Rows:
+    """Of a noisy design's rows, the one with these results, or else one that awaits them."""
+    seed = given.details[0].seed
+    twins = twins[[seed is None or details.seed in (None, seed) for details in twins.details]]
+    known = [n for n in range(len(twins)) if not contradiction(twins[[n]], given, schema.criteria)]
+    same_seed = [n for n, details in enumerate(twins.details) if seed and details.seed == seed]
+    return twins[[*known, *same_seed, *np.flatnonzero(twins.status == PENDING)][:1]]
 
 
 def plan_additions(
@@ -53,19 +131,27 @@ def plan_additions(
 ) -> Additions:
     """The rows that `add` will store in a ledger of `count` rows. `label` names a position."""
     criteria, given = schema.criteria, given.copy()
-    keys = schema.keys(given.X)[1]
-    stored = {} if duplicates else ledger.find(keys)
-    placed: dict[int, int] = {}  # a design's key -> its best row in `given` so far
+    keys, noisy = schema.keys(given.X)[1], schema.problem.noisy
+    stored = {} if duplicates and not noisy else ledger.find(keys)
+    matched: set[int] = set()  # with noise, the ids that rows of `given` have been taken for
+    placed: dict[tuple[int, str | None], int] = {}  # design and case -> best row in `given`
     new: list[int] = []
     answered: list[int] = []
-    for row, key in enumerate(keys):
-        twin = None
+    for row, design in enumerate(keys):
+        twin, key = None, (design, given.details[row].case)
         if key in placed:
             twin = given[[placed[key]]]
-        elif key in stored:
-            twins = ledger.take(np.array(stored[key]))
-            twins = twins[~superseded(twins)]
-            status, gaps = twins.status, lacking(twins)
+        elif design in stored:
+            twins = ledger.take(np.array(stored[design]))
+            twins = twins[
+                [not (d.superseded or d.copy) and d.case == key[1] for d in twins.details]
+            ]
+            if noisy:
+                twins = _same_simulation(
+                    given[[row]], twins[~np.isin(twins.ids, list(matched))], schema
+                )
+                matched.update(twins.ids.tolist())
+            status, gaps = twins.status, lacking(twins, schema)
             for kind in (status == FAILED, gaps, status == PENDING, (status == OK) & ~gaps):
                 twin = twins[kind][:1] if kind.any() else twin
         if given.status[row] == PENDING:
@@ -80,7 +166,7 @@ def plan_additions(
         if twin is None:
             new.append(row)
             given.ids[row] = count + len(new)
-        elif _completes(given[[row]], twin, criteria):
+        elif _completes(given[[row]], twin, schema):
             earlier = placed.get(key, -1)
             if earlier in new:
                 new[new.index(earlier)] = row
@@ -88,17 +174,18 @@ def plan_additions(
                 answered = [*(one for one in answered if one != earlier), row]
             given.ids[row], given.origin[row] = twin.ids[0], twin.origin[0]
             given.X[row] = twin.X[0]
+            given.details[row] = replace(given.details[row], seed=twin.details[0].seed)
         else:
             clash = contradiction(twin, given[[row]], criteria)
             if clash and (given.status[row] == OK or key not in placed):
                 other = label(placed[key]) if key in placed else f"id {twin.ids[0]}"
                 raise InvalidResult(
                     f"it is the same as {other}, which has {clash}. Leave it out. {HOW_TO_CHANGE} "
-                    "For a noisy simulator, set duplicates to true.",
+                    "For a noisy simulator, set noisy to true.",
                     row,
                 )
             given.ids[row] = twin.ids[0]
             continue
-        if not duplicates:
+        if not (duplicates or noisy):
             placed[key] = row
     return Additions(given.ids.tolist(), given[new], given[answered])

@@ -13,7 +13,7 @@ from asktell.errors import InputError, brief
 from asktell.formats.numbers import last_place, parse_number
 from asktell.formats.text import fold
 from asktell.ledger.results import InvalidResult
-from asktell.ledger.rows import Rows
+from asktell.ledger.rows import Rows, as_built
 from asktell.problem.schema import Schema
 from asktell.problem.variables import Choice, Integer, Real, Variable
 
@@ -28,7 +28,7 @@ _SIX_DIGITS = 5e-6
 
 
 def scale_of(kind: Real | Integer, true: Any) -> Any:
-    return abs(true) if isinstance(kind, Real) and kind.log else kind.high - kind.low or abs(true)
+    return abs(true) if kind.log else kind.high - kind.low or abs(true)
 
 
 def is_rounded(kind: Real | Integer, true: float, value: float, rounding: float) -> bool:
@@ -95,7 +95,9 @@ def check_consistency(
             grouped = item["params"] if isinstance(item.get("params"), Mapping) else {}
             pairs = [pair for part in (item, grouped) for pair in _flat(part, schema).items()]
             said += [(position, n, v) for n, v in pairs if n in names and not _is_a_name(n, v)]
-    params = list(map(schema.space.flat, schema.space.params(rows.X))) if said else []
+    params = (
+        list(map(schema.space.flat, schema.space.params(as_built(rows, schema)))) if said else []
+    )
     others = None
     for position, name, value in said:
         true = ids[position] if name == "id" else params[position][name]
@@ -106,7 +108,7 @@ def check_consistency(
             is_other = _as_number(value) in others.ids if np.isscalar(value) else False
         else:
             variables = {n: v for place, n, v in said if place == position and n != "id"}
-            is_other = _match_any(variables, np.vstack((others.X, rows.X)), schema)
+            is_other = _match_any(variables, np.vstack((as_built(others, schema), rows.X)), schema)
         if is_other:
             raise InvalidResult(
                 f"its result has another row's {name}, {brief(value)}, but "

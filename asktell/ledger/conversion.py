@@ -13,9 +13,10 @@ from asktell.errors import InputError, brief, suggest
 from asktell.failures import Cause
 from asktell.formats.extras import unpack_extras
 from asktell.ledger.curves import Curves, as_curve
+from asktell.ledger.details import PARAMETER
 from asktell.ledger.further_results import pack_extras
 from asktell.ledger.results import complete
-from asktell.ledger.rows import CANCELLED, FAILED, OK, PENDING, Rows
+from asktell.ledger.rows import CANCELLED, FAILED, OK, PENDING, Rows, expected
 from asktell.ledger.statuses import status_of
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
@@ -44,6 +45,10 @@ class Conversion:
             if name in self.rename:
                 names = names | {one: names[name] + one[len(name) :] for one in old_names}
         self._further = [{names.get(n, n): v for n, v in one.items()} for one in further]
+        first_case = None
+        if problem.cases and not old.cases and isinstance(fill, Mapping):
+            first_case, fill = fill.get("case"), {n: v for n, v in fill.items() if n != "case"}
+        self._names = names
         columns = zip(old.space.names, old.space.columns(rows.X), strict=True)
         variables = {names.get(name, name): values for name, values in columns}
         self.schema, X = self._designs(
@@ -51,6 +56,7 @@ class Conversion:
         )
         blank = np.full((len(rows), len(self.schema.criteria.names)), np.nan)
         self.rows = replace(rows.copy(), X=X, Y=blank)
+        self._relabel(old, first_case)
         self._move_results(rows, old)
         self.rows.extras[:] = [pack_extras(one) if one else None for one in self._further]
         self._judge(statuses_changed=problem.ok_statuses != old.problem.ok_statuses)
@@ -114,19 +120,55 @@ class Conversion:
             )
         return values
 
+    def _relabel(self, old: Schema, first_case: Any) -> None:
+        """Rename the rows' cases, and mark the rows whose case or tolerances have changed."""
+        cases, names = self.schema.cases, self._names
+        if first_case is not None and first_case not in cases.names:
+            raise InputError(
+                f"fill: {brief(first_case)} is not a case. {suggest(first_case, cases.names)}"
+            )
+        changed = {}
+        for case in old.cases.names:
+            now = cases.params(names.get(case, case))
+            pairs = (
+                (names.get(name, name), value) for name, value in old.cases.params(case).items()
+            )
+            changed[case] = [
+                f"{PARAMETER}{name}" for name, value in pairs if now.get(name, value) != value
+            ]
+        was = {names.get(name, name): one for name, one in old.deviations.tolerances.items()}
+        is_redrawn = was != self.schema.deviations.tolerances
+        for row, details in (
+            enumerate(self.rows.details) if old.is_grouped or self.schema.is_grouped else ()
+        ):
+            if cases and details.case is None and first_case is None:
+                raise InputError(
+                    "the study had no cases. Say which one its rows were, with "
+                    f"fill={{'case': {cases.names[0]!r}}} or --fill case={cases.names[0]}."
+                )
+            self.rows.details[row] = replace(
+                details,
+                case=names.get(details.case, details.case) or first_case,
+                copy=-abs(details.copy) if is_redrawn else details.copy,
+                built=tuple((names.get(name, name), value) for name, value in details.built),
+                outdated=tuple(dict.fromkeys([*details.outdated, *changed.get(details.case, ())])),
+            )
+
     def _move_results(self, rows: Rows, old: Schema) -> None:
         was, now = old.criteria, self.schema.criteria
         for name, column in zip(was.told, was.told_columns, strict=True):
             for further, value in zip(self._further, rows.Y[:, column].tolist(), strict=True):
                 further |= {self.rename.get(name, name): value} if value == value else {}
-        for row, (further, details) in enumerate(zip(self._further, rows.details, strict=True)):
+        for row, (further, details) in enumerate(
+            zip(self._further, self.rows.details, strict=True)
+        ):
             further |= {
                 self.rename.get(n, n): c.tolist() for n, c in (details.curves or {}).items()
             }
             arrays = {}
             for name in now.told:
                 key = name if name in further else f"results.{name}"
-                if isinstance(further.get(key), list) and name not in now.names[: now.n_obj]:
+                if isinstance(further.get(key), list) and now.names.index(name) not in now.single:
                     with contextlib.suppress(InputError):  # which leaves the row without it
                         arrays[name] = as_curve(name, further[key])
                         del further[key]
@@ -148,11 +190,11 @@ class Conversion:
     def _judge(self, *, statuses_changed: bool) -> None:
         """Evaluate the formulas, and update the status of rows whose verdict has changed."""
         rows, ok_statuses = self.rows, self.schema.problem.ok_statuses
-        faults = complete(rows, self.schema.criteria)
+        faults = complete(rows, self.schema)
         rows.Y[(rows.status == PENDING) | (rows.status == CANCELLED)] = np.nan
         for row in sorted(row for row in faults if rows.status[row] == OK)[:1]:
             self.notes.append(f"The first without a value is id {rows.ids[row]}: {faults[row]}.")
-        is_whole = np.asarray(np.isfinite(rows.Y).all(axis=1))
+        is_whole = np.asarray((np.isfinite(rows.Y) | ~expected(rows, self.schema)).all(axis=1))
         for row, details in enumerate(rows.details):
             is_revived = details.cause is Cause.NOT_FINITE and is_whole[row] and row not in faults
             is_judged = statuses_changed and (
@@ -171,6 +213,7 @@ def _checked_names(rename: Any, old: Problem, new: Problem, further: list[Any]) 
         raise InputError(f"rename must map old names to new ones, not be {brief(rename)}.")
     names: dict[str, str] = {a: b for a, b in (rename or {}).items() if a != b}
     results = {*old.told, *old.formulas, *(name for one in further for name in one)}
+    results |= {*old.cases, *(name for table in old.cases.values() for name in table)}
     for before, after in names.items():
         if before not in (known := [*old.variables, *sorted(results)]):
             raise InputError(f"rename: there is no {brief(before)}. {suggest(before, known)}")

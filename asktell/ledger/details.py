@@ -10,11 +10,22 @@ from asktell.failures import Cause
 from asktell.ledger.curves import Curves
 from asktell.ledger.setups import Setup
 
+PARAMETER = "parameter "
+"""The start of the label in `Details.outdated` for a parameter of the row's case."""
+
 
 @dataclass(frozen=True)
 class Details:
     """Only fields that differ from their defaults are stored, so a new one needs no migration."""
 
+    case: str | None = None
+    seed: int | None = None
+    """The seed that a noisy simulator was given."""
+    copy: int = 0
+    """The number of its copy, from 1, or 0 for the nominal design. It is negated once the
+    tolerances have changed, after which the row only trains the models."""
+    built: tuple[tuple[str, float], ...] = ()
+    """For a copy, the value of each variable that has a tolerance."""
     cause: Cause = Cause.REPORTED
     """The kind of failure, if the row has failed."""
     warnings: tuple[str, ...] = ()
@@ -30,6 +41,10 @@ class Details:
 
     curves: Curves | None = None
     """The results that were told as lists, and that formulas or constraints use."""
+
+    def as_handed_out(self) -> "Details":
+        """Only what was known before the row was simulated."""
+        return Details(self.case, self.seed, self.copy, self.built)
 
     def with_setups(self, change: Callable[[Setup], Setup]) -> "Details":
         """A copy with `change` applied to its set-ups."""
@@ -49,6 +64,10 @@ def to_json(details: Details) -> str:
 def from_json(text: Any, setups: Mapping[str, Setup], curves: Callable[[str], Curves]) -> Details:
     """The inverse of `to_json`, given the set-ups and the curves by their digests."""
     readers: dict[str, Callable[[Any], Any]] = {
+        "case": str,
+        "seed": int,
+        "copy": int,
+        "built": lambda pairs: tuple((str(name), float(value)) for name, value in pairs),
         "cause": Cause,
         "warnings": _texts,
         "setup": setups.__getitem__,
@@ -59,7 +78,7 @@ def from_json(text: Any, setups: Mapping[str, Setup], curves: Callable[[str], Cu
     }
     try:
         return Details(**{name: readers[name](v) for name, v in json.loads(text).items()})
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+    except (ValueError, OverflowError, TypeError, KeyError, AttributeError, RecursionError):
         raise FormatError("the details of a row are not valid") from None
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from asktell import checks
 from asktell.ledger.filters import Limits, each_limit, meeting
 from asktell.ledger.rows import OK, usable
-from asktell.ledger.tables import Table, by_design, minimised
+from asktell.ledger.tables import Table, by_design, excess, minimised
 from asktell.operators.sorting import nondominated
 from asktell.operators.subsets import representatives
 from asktell.problem.criteria import learn_scales, violation
@@ -15,6 +15,11 @@ def evaluated_designs(table: Table) -> Table:
     """The designs that have results that count."""
     designs = by_design(table)
     return designs[np.flatnonzero((designs.rows.status == OK) & usable(designs.rows, table.schema))]
+
+
+def comparable(table: Table) -> Table:
+    """The rows that can be compared with each other: the designs, if a row is part of one."""
+    return by_design(table) if table.schema.is_grouped else table
 
 
 def front(table: Table, n: int | None = None, limits: Limits = ()) -> Table:
@@ -31,6 +36,6 @@ def front(table: Table, n: int | None = None, limits: Limits = ()) -> Table:
 
 def least_violating(results: Table, n: int) -> Table:
     results = evaluated_designs(results)
-    excess = results.schema.criteria.excess(results.rows.Y, results.rows.X)
-    total = violation(excess, learn_scales(excess, np.zeros(excess.shape[1])))
+    beyond = excess(results)
+    total = violation(beyond, learn_scales(beyond, np.zeros(beyond.shape[1])))
     return results[np.argsort(total, kind="stable")[: checks.whole("n", n, 0)]]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from asktell.formats.extras import unpack_extras
+from asktell.ledger.details import PARAMETER
 from asktell.ledger.rows import OK, Ledger, Rows, superseded
 from asktell.ledger.setups import Setup
 from asktell.ledger.tables import Table
@@ -22,15 +23,18 @@ def compared_with(present: Setup, rows: Rows, schema: Schema) -> Rows:
         rows.copy(),
         dict(zip(schema.criteria.told, schema.criteria.told_columns, strict=True)),
     )
-    changes: dict[Setup, tuple[list[str], list[str]]] = {}
+    changes: dict[tuple[Setup, str | None], tuple[list[str], list[str]]] = {}
     for row, details in enumerate(rows.details):
         if details.accepted and details.setup and details.setup.digest == present.digest:
             details = rows.details[row] = replace(details, accepted=None)  # its own set-up is back
         if (setup := details.accepted or details.setup) is None:
             continue
-        if setup not in changes:
-            changes[setup] = setup.changed_inputs(present), setup.changed_outputs(present)
-        inputs, outputs = changes[setup]
+        if (key := (setup, details.case)) not in changes:
+            changes[key] = (
+                setup.changed_inputs(present, details.case),
+                setup.changed_outputs(present),
+            )
+        inputs, outputs = changes[key]
         further = unpack_extras(rows.extras[row]) if outputs else {}
         # An output matters only if the row has a value for it, and new rows will have one too.
         outputs = [
@@ -39,7 +43,8 @@ def compared_with(present: Setup, rows: Rows, schema: Schema) -> Rows:
             if (name in told and np.isfinite(rows.Y[row, told[name]]))
             or (name in further and name in present.outputs)
         ]
-        if (outdated := (*inputs, *outputs)) != details.outdated:
+        parameters = [label for label in details.outdated if label.startswith(PARAMETER)]
+        if (outdated := (*parameters, *inputs, *outputs)) != details.outdated:
             rows.details[row] = replace(details, outdated=outdated)
     return rows
 
@@ -83,7 +88,7 @@ def mix_warning(rows: Rows) -> str | None:
 
 def doubts(table: Table) -> list[str]:
     """The warnings that should accompany any decision made from these rows."""
-    if not any(details.setup or details.warnings for details in table.rows.details):
+    if not any(details.outdated or details.warnings for details in table.rows.details):
         return []
     rows = table.rows[(table.rows.status == OK) & ~superseded(table.rows)]
     counts = Counter(warning for details in rows.details for warning in details.warnings)

@@ -17,7 +17,7 @@ from asktell.ledger.comparison import same_result, told_results
 from asktell.ledger.curves import Curves, as_curve, is_curve
 from asktell.ledger.details import NO_DETAILS, curves_of
 from asktell.ledger.further_results import as_number, pack_extras
-from asktell.ledger.rows import FAILED, OK, PENDING, Rows
+from asktell.ledger.rows import FAILED, OK, PENDING, Rows, as_built, cases_of, expected
 from asktell.ledger.statuses import STATUS_KEYS, status_of
 from asktell.problem.criteria import Criteria
 from asktell.problem.schema import Schema
@@ -114,9 +114,9 @@ def with_results(
             extras = unpack_extras(old.extras[row]) | unpack_extras(new.extras[row])
             new.extras[row] = pack_extras(extras)
     new.Y += 0.0  # SQLite stores -0.0 as 0.0
-    reasons = complete(new, criteria)
+    reasons = complete(new, schema)
     if not np.isfinite(new.Y).all():
-        bad = (~np.isfinite(new.Y) & ~absent)[:, criteria.told_columns]
+        bad = (~np.isfinite(new.Y) & ~absent & expected(new, schema))[:, criteria.told_columns]
         for row in np.flatnonzero(bad.any(axis=1)).tolist():
             column = criteria.told_columns[bad[row].argmax()]
             if criteria.names[column] not in (new.details[row].curves or ()):
@@ -137,11 +137,15 @@ def with_results(
     return new
 
 
-def complete(rows: Rows, criteria: Criteria) -> dict[int, str]:
+def complete(rows: Rows, schema: Schema) -> dict[int, str]:
     """Fill in `rows.Y` for formulas and curves, and return why rows have no value."""
+    criteria = schema.criteria
     may_have_curves = len(criteria.names) > criteria.n_obj
     reasons = criteria.complete(
-        rows.X, rows.Y, curves_of(rows.details) if may_have_curves else None
+        as_built(rows, schema),
+        rows.Y,
+        curves_of(rows.details) if may_have_curves else None,
+        cases_of(rows, schema),
     )
     for name, column in criteria.overridable.items():
         for row, text in enumerate(rows.extras):
@@ -192,12 +196,23 @@ def _read_item(
         arrays = {
             name: as_curve(name, item[name])
             for name, column in zip(criteria.told, criteria.told_columns, strict=True)
-            if column >= criteria.n_obj and _is_curve(item.get(name), criteria)
+            if column not in criteria.single and _is_curve(item.get(name), criteria)
         }
         if arrays or new.details[row].curves:
             new.details[row] = replace(new.details[row], curves=Curves.of(arrays))
             item = {**item, **dict.fromkeys(arrays, math.nan)}
-    values, new.extras[row] = read_dict(item, criteria.told, criteria.untold, lenient=lenient)
+    ignored = criteria.untold
+    if schema.is_grouped and isinstance(item, Mapping):
+        details, ignored = new.details[row], ignored | schema.given
+        for name, true in (("case", details.case), ("seed", details.seed)):
+            said = item.get(name) if name in schema.given else None
+            if true is not None and said is not None and str(said).removesuffix(".0") != str(true):
+                raise InputError(f"its {name} is {true!r}, but its result says {brief(said)}.")
+        others = [name for name in criteria.told if not schema.cases.gives(details.case, [name])]
+        item = dict.fromkeys(others, math.nan) | {
+            n: v for n, v in item.items() if v is not None or n not in others
+        }
+    values, new.extras[row] = read_dict(item, criteria.told, ignored, lenient=lenient)
     new.Y[row, criteria.told_columns] = values
     return stated
 

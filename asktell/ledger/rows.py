@@ -14,8 +14,8 @@ from asktell.problem.schema import Schema
 
 STATUSES = ("pending", "ok", "failed", "cancelled")
 PENDING, OK, FAILED, CANCELLED = range(4)
-ORIGINS = ("search", "enqueued", "added")
-SEARCH, ENQUEUED, ADDED = range(3)
+ORIGINS = ("search", "enqueued", "added", "repeated")
+SEARCH, ENQUEUED, ADDED, REPEATED = range(4)
 
 
 @dataclass
@@ -155,9 +155,18 @@ class MemoryLedger:
         return [from_entry(entry) for entry in self._log if wanted is None or entry[2] in wanted]
 
 
-def lacking(rows: Rows) -> Bools:
+def expected(rows: Rows, schema: Schema) -> Bools:
+    """For each row and column of `Y`, whether it should have a value. That depends on its case."""
+    mask = np.ones(rows.Y.shape, dtype=bool)
+    cases = np.array(cases_of(rows, schema) or (), dtype=object)
+    for place, case in enumerate(schema.cases.names if len(cases) else ()):
+        mask[cases == case] = schema.across.expected[place]
+    return mask
+
+
+def lacking(rows: Rows, schema: Schema) -> Bools:
     """The ok rows that have no value for a result that a revision has added."""
-    return np.asarray((rows.status == OK) & np.isnan(rows.Y).any(axis=1))
+    return np.asarray((rows.status == OK) & (np.isnan(rows.Y) & expected(rows, schema)).any(axis=1))
 
 
 def superseded(rows: Rows) -> Bools:
@@ -168,8 +177,37 @@ def superseded(rows: Rows) -> Bools:
 def usable(rows: Rows, schema: Schema) -> Bools:
     """The rows that count for the problem as it is now, whether they are ok or not.
 
-    They are inside its bounds and not superseded, and if ok, they have all its results.
+    They are inside its bounds, of one of its cases, not superseded, and if ok, they have all its
+    results.
     """
     if schema.former is None:  # nothing has been revised
         return np.ones(len(rows), dtype=bool)
-    return schema.inside(rows.X) & ~lacking(rows) & ~superseded(rows)
+    has_case = np.array(
+        [one.case in (None, *schema.cases.names) for one in rows.details], dtype=bool
+    )
+    is_current: Bools = schema.inside(rows.X) & ~superseded(rows) & has_case
+    return is_current & ~lacking(rows, schema)
+
+
+def cases_of(rows: Rows, schema: Schema) -> list[str | None] | None:
+    """The case of each row, or None if the problem has no cases."""
+    return [details.case for details in rows.details] if schema.cases else None
+
+
+def copies(rows: Rows) -> Ints:
+    """The number of each row's copy, or 0 for a row of a nominal design."""
+    return np.array([details.copy for details in rows.details], dtype=np.int64)
+
+
+def as_built(rows: Rows, schema: Schema) -> Floats:
+    """`X` as the simulator got it, which differs for copies."""
+    if not schema.deviations and schema.former is None:
+        return rows.X
+    X = rows.X.copy()
+    for row, details in enumerate(rows.details):
+        for name, value in details.built:
+            if (
+                column := schema.space.column.get(name)
+            ) is not None and column not in schema.space.labels:
+                X[row, column] = value
+    return X

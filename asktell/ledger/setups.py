@@ -12,6 +12,7 @@ from asktell.errors import FormatError
 from asktell.problem.problem import Problem
 
 _FORMULA = "formula "
+_IN_CASE = " // case "
 _NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|(?<![\w.:])([^\W\d]\w*)""")
 
 
@@ -35,10 +36,11 @@ class Setup:
     def __hash__(self) -> int:
         return hash(self.digest)
 
-    def changed_inputs(self, other: "Setup") -> list[str]:
-        """The labels of the parts that differ, apart from outputs."""
-        contents = _changed(self.contents, other.contents)
-        return sorted({*contents, *_changed(self.placeholders, other.placeholders)})
+    def changed_inputs(self, other: "Setup", case: str | None = None) -> list[str]:
+        """The labels of the parts that differ for a row of this case, apart from outputs."""
+        contents = _changed(_of_case(self.contents, case), _of_case(other.contents, case))
+        ours, theirs = _of_case(self.placeholders, case), _of_case(other.placeholders, case)
+        return sorted({*contents, *_changed(ours, theirs)})
 
     def changed_outputs(self, other: "Setup") -> list[str]:
         """The names of the results that are read in another way."""
@@ -59,10 +61,15 @@ class Setup:
 
     def renamed(self, names: Mapping[str, str]) -> "Setup":
         """This set-up as it would be written with new names for variables and results."""
+
+        def relabel(label: str) -> str:
+            part, _, case = label.partition(_IN_CASE)
+            return in_case(part, names.get(case, case)) if case else labels.get(label, label)
+
         labels = {_FORMULA + old: _FORMULA + new for old, new in names.items()}
         return Setup(
-            self.contents,
-            {labels.get(k, k): with_names(text, names) for k, text in self.placeholders.items()},
+            {relabel(label): digest for label, digest in self.contents.items()},
+            {relabel(k): with_names(text, names) for k, text in self.placeholders.items()},
             {names.get(name, name): text for name, text in self.outputs.items()},
             {names.get(name, name): spec for name, spec in self.formats.items()},
         )
@@ -88,6 +95,16 @@ def with_names(formula: str, names: Mapping[str, str]) -> str:
         return found[0] if new is None else new if new.isidentifier() else f"`{new}`"
 
     return _NAME.sub(rename, formula)
+
+
+def in_case(label: str, case: str | None) -> str:
+    """The label of a part that only concerns the rows of one load case."""
+    return label if case is None else f"{label}{_IN_CASE}{case}"
+
+
+def _of_case(parts: Mapping[str, str], case: str | None) -> dict[str, str]:
+    split = {label.partition(_IN_CASE): text for label, text in parts.items()}
+    return {label: text for (label, _, own), text in split.items() if own in ("", case)}
 
 
 def formula_parts(formulas: Mapping[str, str]) -> dict[str, str]:

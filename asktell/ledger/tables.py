@@ -10,13 +10,17 @@ import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints
 from asktell.formats.csv_writing import csv_text
-from asktell.formats.extras import unpack_extras
 from asktell.formats.files import PathLike, write_atomically
 from asktell.formats.xlsx_writing import workbook_bytes
-from asktell.ledger.designs import combine, design_ids
+from asktell.ledger import columns
+from asktell.ledger.combining import Summary, combine
+from asktell.ledger.designs import design_ids
 from asktell.ledger.details import curves_of
+from asktell.ledger.estimates import with_estimates
 from asktell.ledger.log import Change
-from asktell.ledger.rows import OK, STATUSES, Rows, superseded, usable
+from asktell.ledger.pass_rates import with_pass_rates
+from asktell.ledger.rows import OK, STATUSES, Rows, as_built, expected, usable
+from asktell.operators.threads import one_thread
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 
@@ -32,13 +36,16 @@ class Candidate:
 
     Args:
         id: The id of its row, under which its results are told.
-        params: The value of each variable, by name.
+        params: The value of each variable by name, with the case's parameters and, for a noisy
+            problem, a `seed`. For a copy, the variables are as built.
         design: The id of its design's first row. It differs from `id` for a repeated design.
+        case: The name of its load case, or None if the problem has none.
     """
 
     id: int
     params: dict[str, Any]
     design: int = field(default=0, compare=False, repr=False)
+    case: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,13 @@ class Row:
         results: The objectives, the constraints, and any further results.
         reason: Why it failed, or why it is illegal or incomplete under today's problem.
         design: The id of its design's first row.
+        case: The load case of a simulation, if the problem has cases.
         simulations: On a design, the ids of the rows that count for it. None on a simulation.
+        replicates: On a design, its number of simulations in each case.
+        standard_errors: On a design of a noisy problem, the standard error of each estimated
+            result. One is left out while nothing shows how large its noise is.
+        pass_rate: On a design with tolerances, the estimated share of built copies that meet all
+            constraints. None until every input with a tolerance has varied.
     """
 
     id: int
@@ -61,7 +74,11 @@ class Row:
     results: dict[str, Any]
     reason: str | None = None
     design: int = field(default=0, compare=False, repr=False)
+    case: str | None = field(default=None, repr=False)
     simulations: tuple[int, ...] | None = field(default=None, compare=False, repr=False)
+    replicates: int | None = field(default=None, compare=False, repr=False)
+    standard_errors: dict[str, float] | None = field(default=None, compare=False, repr=False)
+    pass_rate: float | None = field(default=None, compare=False, repr=False)
 
     @property
     def folder(self) -> str | None:
@@ -74,12 +91,12 @@ class _Listing(Sequence[T]):
     """A snapshot of some rows. A slice, a mask or a list of positions gives a smaller one."""
 
     def __init__(
-        self, schema: Schema, rows: Rows, design: Ints | None = None, simulations: Any = None
+        self, schema: Schema, rows: Rows, design: Ints | None = None, summary: Summary | None = None
     ) -> None:
         """Without `design`, `rows` must have all rows of their designs."""
         self.schema, self.rows, self._design = schema, rows, design
-        self.simulations = simulations
-        """For a table of designs, an array with the ids that count for each. Otherwise None."""
+        self.summary = summary
+        """For a table of designs, what is known of them besides their rows. Otherwise None."""
 
     @cached_property
     def design_ids(self) -> Ints:
@@ -94,7 +111,7 @@ class _Listing(Sequence[T]):
     @property
     def X(self) -> Floats:
         """The variables as floats, in declared order. A choice is its index, also a former one."""
-        return self.rows.X.copy()
+        return as_built(self.rows, self.schema).copy()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -106,8 +123,8 @@ class _Listing(Sequence[T]):
     def __getitem__(self, index: Any) -> T | Self:
         if isinstance(index, int | np.integer):
             return self._items([index])[0]
-        simulations = None if self.simulations is None else self.simulations[index]
-        return type(self)(self.schema, self.rows[index], self.design_ids[index], simulations)
+        summary = None if self.summary is None else self.summary[index]
+        return type(self)(self.schema, self.rows[index], self.design_ids[index], summary)
 
     def __iter__(self) -> Iterator[T]:
         for start in range(0, len(self), 1024):
@@ -120,8 +137,8 @@ class _Listing(Sequence[T]):
 
     def to_dicts(self) -> list[dict[str, Any]]:
         """A flat dict for each row, all with the same keys, as `pandas.DataFrame` takes them."""
-        columns = columns_of(self)
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        named = columns_of(self)
+        return [dict(zip(named, row, strict=True)) for row in zip(*named.values(), strict=True)]
 
     def to_csv(self, path: PathLike) -> None:
         """Write UTF-8 CSV to `path`. Text that a spreadsheet would run as a formula is escaped.
@@ -145,8 +162,8 @@ class _Listing(Sequence[T]):
         write_atomically(path, workbook_bytes(titled(columns_of(self), self.schema.problem)))
 
     def __repr__(self) -> str:
-        columns = titled(columns_of(self[:_SHOWN_ROWS]), self.schema.problem)
-        cells = [[name, *values] for name, values in columns.items()]
+        named = titled(columns_of(self[:_SHOWN_ROWS]), self.schema.problem)
+        cells = [[name, *values] for name, values in named.items()]
         if len(cells) > _SHOWN_COLUMNS:
             half = _SHOWN_COLUMNS // 2
             cells[half:-half] = [["..."] * len(cells[0])]
@@ -163,8 +180,11 @@ class Batch(_Listing[Candidate]):
     """A sequence of candidates. A slice, a mask or a list of positions gives a smaller one."""
 
     def _items(self, index: Any) -> list[Candidate]:
-        ids, params = self.rows.ids[index].tolist(), self.schema.space.params(self.rows.X[index])
-        return list(map(Candidate, ids, params, self.design_ids[index].tolist()))
+        rows, designs = self.rows[index], self.design_ids[index].tolist()
+        cases = [details.case for details in rows.details]
+        return list(
+            map(Candidate, rows.ids.tolist(), columns.params(rows, self.schema), designs, cases)
+        )
 
 
 class Table(_Listing[Row]):
@@ -188,36 +208,92 @@ class Table(_Listing[Row]):
     @property
     def feasible(self) -> Bools:
         """Which rows are ok, are legal under today's problem, and meet every constraint."""
-        met = (self.schema.criteria.excess(self.rows.Y, self.rows.X) <= 0).all(axis=1)
-        feasible: Bools = met & (self.rows.status == OK)
+        feasible: Bools = (excess(self) <= 0).all(axis=1) & (self.rows.status == OK)
+        if self.summary and (least := self.problem.min_pass_rate):
+            feasible &= self.summary.pass_rates[:, 1] >= least
         return feasible & usable(self.rows, self.schema)
 
     def _values(self) -> Floats:
         return np.where((self.rows.status == OK)[:, None], self.rows.Y, np.nan)
 
     def _items(self, index: Any) -> list[Row]:
-        rows = self.rows[index]
-        columns = _results(rows, self.schema)
+        rows, schema = self.rows[index], self.schema
+        summary = None if self.summary is None else self.summary[index]
+        named = columns.results(rows, summary, schema)
         results = [
-            {name: v for name, v in zip(columns, values, strict=True) if v is not None}
-            | unpack_extras(extras)
-            for extras, *values in zip(rows.extras, *columns.values(), strict=True)
+            {name: v for name, v in zip(named, values, strict=True) if v is not None} | further
+            for further, *values in zip(
+                columns.further(rows, summary, schema), *named.values(), strict=True
+            )
         ]
-        statuses = [STATUSES[status] for status in rows.status]
-        params, reasons = self.schema.space.params(rows.X), _reasons(rows, self.schema)
-        members = [None] * len(rows) if self.simulations is None else self.simulations[index]
-        designs = self.design_ids[index].tolist()
-        return list(
-            map(Row, rows.ids.tolist(), statuses, params, results, reasons, designs, members)
-        )
+        fields = [
+            rows.ids.tolist(),
+            [STATUSES[status] for status in rows.status],
+            schema.space.params(rows.X) if summary else columns.params(rows, schema),
+            results,
+            columns.reasons(rows, schema),
+            self.design_ids[index].tolist(),
+            [details.case for details in rows.details],
+        ]
+        if summary:
+            named = columns.standard_errors(summary, schema) if schema.problem.noisy else {}
+            errors = [
+                {n: v[row] for n, v in named.items() if v[row] is not None}
+                for row in range(len(rows))
+            ]
+            rates = [
+                None if math.isnan(rate) else rate for rate in summary.pass_rates[:, 1].tolist()
+            ]
+            fields += [summary.simulations.tolist(), summary.replicates.tolist(), errors, rates]
+        return list(map(Row, *fields))
+
+    @cached_property
+    def _designs(self) -> "Table":
+        table, schema = plain_designs(self), self.schema
+        if table is self or table.summary is None or not (schema.is_uncertain and len(table)):
+            return table
+        rows, summary = table.rows, table.summary
+        with one_thread():
+            if schema.problem.noisy:
+                rows, summary = with_estimates(rows, summary, self.rows, self.design_ids, schema)
+            if schema.deviations:
+                summary = with_pass_rates(rows, summary, self.rows, self.design_ids, schema)
+        return Table(schema, rows, rows.ids, summary)
+
+
+def plain_designs(table: Table) -> Table:
+    """The table with one row for each design, which has the plain means of its results."""
+    if table.summary is not None:
+        return table
+    rows, summary = combine(table.rows, table.design_ids, table.schema)
+    return Table(table.schema, rows, rows.ids, summary)
 
 
 def by_design(table: Table) -> Table:
-    """The table with one row for each design. One that is so already is returned as it is."""
-    if table.simulations is not None:
-        return table
-    rows, members = combine(table.rows, table.design_ids, table.schema)
-    return Table(table.schema, rows, rows.ids, np.fromiter(members, object, len(members)))
+    """The table with one row for each design, with estimates where results are uncertain."""
+    return table._designs  # noqa: SLF001
+
+
+def summary_of(designs: Table) -> Summary:
+    if designs.summary is None:
+        raise TypeError("expected a table of designs")
+    return designs.summary
+
+
+def by_case(table: Table) -> tuple[Floats, Floats, list[Any]]:
+    """`X`, the results by row, case and column, and the curves of each case."""
+    cases = table.summary.cases if table.summary else (table.rows,)
+    curves = [curves_of(rows.details) for rows in cases]
+    return table.rows.X, np.stack([rows.Y for rows in cases], axis=1), curves
+
+
+def excess(table: Table) -> Floats:
+    """How far each constraint is beyond its limit. A design's allows for its uncertainty."""
+    rows, schema = table.rows, table.schema
+    if table.summary is not None:
+        return schema.criteria.excess(table.summary.decisive, rows.X)
+    found = schema.criteria.excess(rows.Y, as_built(rows, schema))
+    return np.where(expected(rows, schema)[:, schema.criteria.constrained], found, -np.inf)
 
 
 def row_changes(kind: str, time: float | None, old: Table, new: Table) -> list[Change]:
@@ -255,29 +331,28 @@ def minimised(table: Table) -> Floats:
 
 def columns_of(listing: "_Listing[Any]") -> dict[str, list[Any]]:
     """The values of a batch or a table, by column."""
-    rows, space = listing.rows, listing.schema.space
-    variables = dict(zip(space.names, space.columns(rows.X), strict=True))
+    rows, schema, summary = listing.rows, listing.schema, listing.summary
+    variables = dict(zip(schema.space.names, schema.space.columns(listing.X), strict=True))
+    labels, inputs = (
+        columns.given(rows, listing.design_ids, schema) if summary is None else ({}, {})
+    )
     if not isinstance(listing, Table):
-        return {"id": rows.ids.tolist(), **variables}
-    columns = {"id": rows.ids.tolist(), "status": [STATUSES[s] for s in rows.status], **variables}
-    columns |= _results(rows, listing.schema)
-    members = listing.simulations
-    if members is not None and any(
-        m not in ((), (i,)) for i, m in zip(columns["id"], members, strict=True)
-    ):
-        columns.setdefault("simulations", [" ".join(map(str, ids)) for ids in members])
-    taken = {*columns, "reason"}
-    for position, extras in enumerate(rows.extras):
-        for name, value in unpack_extras(extras).items():
-            if name in listing.schema.criteria.overridable:
-                continue
+        return {"id": rows.ids.tolist(), **labels, **variables, **inputs}
+    statuses = [STATUSES[status] for status in rows.status]
+    found = {"id": rows.ids.tolist(), **labels, "status": statuses, **variables, **inputs}
+    found |= columns.results(rows, summary, schema)
+    for name, values in columns.of_designs(rows, summary, schema).items():
+        found.setdefault(name, values)
+    taken = {*found, "reason"}
+    for position, further in enumerate(columns.further(rows, summary, schema)):
+        for name, value in further.items():
             title = f"results.{name}" if name in taken else name
-            if title not in columns:
-                columns[title] = [None] * len(rows)
-            columns[title][position] = value
-    if any(reasons := _reasons(rows, listing.schema)):
-        columns["reason"] = reasons
-    return columns
+            if title not in found:
+                found[title] = [None] * len(rows)
+            found[title][position] = value
+    if any(reasons := columns.reasons(rows, schema)):
+        found["reason"] = reasons
+    return found
 
 
 def titled(columns: dict[str, list[Any]], problem: Problem) -> dict[str, list[Any]]:
@@ -292,30 +367,10 @@ def with_unit(name: str, problem: Problem) -> str:
 
 
 def unit_of(name: str, problem: Problem) -> str:
-    """A name's unit, or "". The elements of an array have the array's."""
-    return problem.units.get(name) or problem.units.get(name.partition("[")[0], "")
-
-
-def _reasons(rows: Rows, schema: Schema) -> list[str | None]:
-    objections = schema.objections(rows.X, rows.Y, rows.status == OK)
-    for row in np.flatnonzero(superseded(rows)).tolist() if schema.former is not None else ():
-        objections[row] = "superseded: it was simulated with an older set-up"
-    return [reason or objections.get(row) for row, reason in enumerate(rows.reasons)]
-
-
-def _results(rows: Rows, schema: Schema) -> dict[str, list[Any]]:
-    """The results and the formulas, by column. A rule on a variable would only repeat it."""
-    criteria = schema.criteria
-    columns = {
-        name: [None if math.isnan(value) else value for value in values]
-        for name, values in zip(criteria.names, rows.Y.T.tolist(), strict=True)
-        if name not in schema.space.column
-    }
-    curves = curves_of(rows.details)
-    for row, own in enumerate(curves or ()):
-        for name, values in (own or {}).items():
-            columns[name][row] = values.tolist()
-    return columns | criteria.further_values(rows.X, rows.Y, curves)
+    """A name's unit, or "". An element or a result in one case has that of the whole."""
+    name = name.removesuffix(" ±")
+    stem = name.rpartition(".")[0] if name.rpartition(".")[2] in problem.cases else name
+    return problem.units.get(name) or problem.units.get(stem.partition("[")[0], "")
 
 
 def show(value: object) -> str:

@@ -33,6 +33,8 @@ class _Resolved(NamedTuple):
     """The number of nodes."""
     inputs: int = 0
     """0 if it is constant, 1 if it depends on variables only, and 2 if on results."""
+    is_opaque: bool = False
+    """Whether it uses a curve, whose elements have no names."""
 
 
 class Arrays:
@@ -47,10 +49,9 @@ class Arrays:
         """`variables` names each one's elements. `results` says if each may be a curve."""
         self.variables = variables or {}
         self._known: dict[str, _Resolved] = {}
+        self._declared: set[str] = set()
         for name, may_be_curve in (results or {}).items():
-            self._known[name] = _Resolved(
-                Node("name", name), UNKNOWN if may_be_curve else NUMBER, 1, 2
-            )
+            self.declare(name, may_be_array=may_be_curve)
         for name, elements in self.variables.items():
             node = Node("list", None, tuple(Node("name", one) for one in elements))
             self._known[name] = _Resolved(node, len(elements), len(elements), 1)
@@ -63,6 +64,15 @@ class Arrays:
         self.names = [*self.variables, *(data or {})]
         """The names that formulas may use besides single variables and results."""
 
+    def declare(self, name: str, *, may_be_array: bool) -> None:
+        """Note a name whose value is only known for a row, such as a result."""
+        self._declared.add(name)
+        length = UNKNOWN if may_be_array else NUMBER
+        self._known[name] = _Resolved(Node("name", name), length, 1, 2, may_be_array)
+
+    def is_declared(self, name: str) -> bool:
+        return name in self._declared
+
     def define(self, name: str, tree: Node, length: int) -> None:
         """Note a named formula. One that is an array of variables and data is used inline."""
         inputs = [self._resolved(Node("name", one)).inputs for one in names_of(tree)]
@@ -70,7 +80,9 @@ class Arrays:
         if level < 2 and (length != NUMBER or tree.kind == "constant"):
             self._known[name] = _Resolved(tree, length, _size(tree), level)
         else:
-            self._known[name] = _Resolved(Node("name", name), length, 1, max(level, 1))
+            self._known[name] = _Resolved(
+                Node("name", name), length, 1, max(level, 1), length != NUMBER
+            )
 
     def resolve(self, tree: Node) -> tuple[Node, int]:
         """The tree in single variables, constants and results, and its length.
@@ -82,25 +94,28 @@ class Arrays:
 
     def _resolved(self, node: Node) -> _Resolved:
         kind, label, _ = node
+        if kind == "data":
+            return _Resolved(node, len(label))
         if kind in ("name", "constant"):
             plain = _Resolved(node, NUMBER, 1, kind == "name")
             return self._known.get(label, plain) if kind == "name" else plain
         parts = list(map(self._resolved, node.parts))
         node = Node(kind, label, tuple(part.node for part in parts))
         size, inputs = 1 + sum(part.size for part in parts), max(part.inputs for part in parts)
+        is_opaque = any(part.is_opaque for part in parts)
         if size > _MOST_NODES:
             raise InputError(f"with its arrays written out, it has over {_MOST_NODES:,} terms.")
         if kind not in ARRAY_KINDS:
-            return _Resolved(node, _common_length(parts), size, inputs)
+            return _Resolved(node, _common_length(parts), size, inputs, is_opaque)
         length, array = _length_of(node, parts), parts[0]
         is_short = 0 <= array.length * _element_size(array.node) <= _MOST_REWRITTEN
         if not inputs and kind != "list":
             value = _constant(node)
             node = Node("data", value) if value.ndim == 2 else _number(value.item())
             return _Resolved(node, length)
-        if length == NUMBER and inputs < 2 and is_short and (single := _rewritten(node, parts)):
-            return _Resolved(single, NUMBER, _size(single), int(bool(names_of(single))))
-        return _Resolved(node, length, size, inputs)
+        if length == NUMBER and not is_opaque and is_short and (single := _rewritten(node, parts)):
+            return _Resolved(single, NUMBER, _size(single), inputs * bool(names_of(single)))
+        return _Resolved(node, length, size, inputs, is_opaque)
 
 
 def names_of(tree: Node) -> set[str]:

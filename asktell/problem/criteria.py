@@ -12,16 +12,16 @@ from asktell import checks, limits
 from asktell._arrays import Floats, Ints
 from asktell.errors import InputError, brief
 from asktell.problem.arrays import NUMBER, UNKNOWN, element, has_arrays
-from asktell.problem.evaluation import Faults, UnevenLengths, Values, numbers
+from asktell.problem.evaluation import Faults, Values, numbers
 from asktell.problem.formulas import Formula, Formulas, Linear, to_python
+from asktell.problem.grouping import Curves, evaluate_in_groups
 from asktell.problem.space import Space
 from asktell.problem.syntax import is_expression
 from asktell.problem.tolerances import Tolerances
 from asktell.problem.variables import Choice, value_type
 
 T = TypeVar("T")
-Curves: TypeAlias = Sequence[Mapping[str, Floats] | None] | None
-"""For each row, the told results that are curves, by name. None where there is none."""
+CaseOfRows: TypeAlias = Sequence[str | None] | None
 
 _HUGE = 1e300
 """Results are capped here, so that their differences are finite."""
@@ -53,7 +53,12 @@ class Criteria:
         for name, limit in constraints.items():
             if name not in defined:
                 defined[name] = self._formula_for(name, may_be_expression=name not in declared)
-            own = self._elements(name, defined[name])
+            own = {} if name in objectives else self._each_case(name, defined[name])
+            own = {
+                n: f
+                for pair in (own or {name: defined[name]}).items()
+                for n, f in self._elements(*pair).items()
+            }
             self.constraints |= dict.fromkeys(own, limit)
             defined |= own
         checks.whole("the number of constraints", len(self.constraints), 0, limits.CONSTRAINTS)
@@ -62,34 +67,49 @@ class Criteria:
                 raise InputError(f"the objective {name} is an array, but must be one number.")
         expressions = [name for formula in filter(None, defined.values()) for name in formula.names]
         used = formulas.inputs([*formulas.named, *expressions]) - space.column.keys()
-        self.names = list(dict.fromkeys([*objectives, *self.constraints, *sorted(used)]))
+        used -= {*formulas.cases.known, *formulas.across.references}
+        shared = self._shared_across([*formulas.named.values(), *filter(None, defined.values())])
+        self.names = list(dict.fromkeys([*objectives, *self.constraints, *sorted(used), *shared]))
         place = {name: column for column, name in enumerate(self.names)}
         self.signs = np.array([1.0 if sense == "min" else -1.0 for sense in objectives.values()])
         self.constrained = [place[name] for name in self.constraints]
 
-        self.computed = {c: f for c, name in enumerate(self.names) if (f := defined.get(name))}
-        """The columns that are computed from a formula instead of being told."""
         for name in sorted(name for name in used if defined.get(name)):
             raise InputError(f"a formula uses the rule `{name}`. Leave out the backticks.")
+        defined |= {n: Formula(n, [n]) for n in shared if n in formulas.named}
+        self.computed = {c: f for c, name in enumerate(self.names) if (f := defined.get(name))}
+        """The columns that are computed from a formula instead of being told."""
+        self.across = [c for c, f in self.computed.items() if formulas.across.is_across(f.names)]
+        """Those that need several cases, so that only a design has a value for them."""
+        self.shared = [place[name] for name in shared]
+        """The columns that formulas across cases use."""
+        self.single = {*range(self.n_obj), *self.shared}
+        """The columns that cannot be curves."""
         self.told = [name for column, name in enumerate(self.names) if column not in self.computed]
         self.told_columns = [place[name] for name in self.told]
         self.beforehand = [c for c, f in self.computed.items() if self._is_of_variables(f)]
         """The columns that follow from the variables alone."""
         self.rules = [i for i, column in enumerate(self.constrained) if column in self.beforehand]
         """The indices of the constraints that are rules."""
-        self.further = [n for n in formulas.named if n not in place and n not in constraints]
+        further = [n for n in formulas.named if n not in place and n not in constraints]
+        self.further_across = [name for name in further if formulas.across.is_across([name])]
+        self.further = [name for name in further if name not in self.further_across]
         self.untold = {*formulas.named, *(self.names[column] for column in self.computed)}
         self.overridable = {
             name: column
             for column, name in enumerate(self.names)
-            if column in self.computed.keys() - self.beforehand and name not in formulas.named
+            if column in self.computed.keys() - self.beforehand - {*self.across}
+            and name not in formulas.named
         }
         """Expressions of results, such as "z - y". A result that is told under that name counts."""
         self.untold -= self.overridable.keys()
         every = [*formulas.named.values(), *self.computed.values()]
         self.takes_arrays = any(has_arrays(formula.tree) for formula in every)
         """Whether any formula uses an array, an index or a function of arrays."""
-        self._formula_order = formulas.needed(formulas.named)
+        order = formulas.needed(formulas.named)
+        self._row_formulas = {
+            n: formulas.named[n] for n in order if not formulas.across.is_across([n])
+        }
         wanted = {name for column in self.beforehand for name in self.computed[column].names}
         self._before_simulating = formulas.needed(wanted), formulas.inputs(wanted)
 
@@ -158,7 +178,9 @@ class Criteria:
             Y[:, column] = self.reduced(column, self.computed[column].evaluate(values, len(X)))
         return Y
 
-    def complete(self, X: Floats, Y: Floats, curves: Curves = None) -> Faults:
+    def complete(
+        self, X: Floats, Y: Floats, curves: Curves = None, cases: CaseOfRows = None
+    ) -> Faults:
         """Fill in the columns of `Y` for formulas and curves, and return why rows have no value."""
         faults: Faults = {}
         for row, own in enumerate(curves or ()):
@@ -170,17 +192,21 @@ class Criteria:
                     faults.setdefault(row, f"{name} is an empty list")
                 Y[row, column] = np.nan if len(bad) else self.reduced(column, curve[:, None])[0]
         if self.computed or self.further:
-            for rows, (columns, found) in self.evaluated(X, Y, curves, self._computed_columns):
+            for rows, (columns, found) in self.evaluated(
+                X, Y, curves, cases, self._computed_columns
+            ):
                 for column, values in columns.items():
                     Y[rows, column] = values + 0.0
                 faults = {int(rows[row]): reason for row, reason in found.items()} | faults
         return faults
 
-    def further_values(self, X: Floats, Y: Floats, curves: Curves = None) -> dict[str, list[Any]]:
+    def further_values(
+        self, X: Floats, Y: Floats, curves: Curves = None, cases: CaseOfRows = None
+    ) -> dict[str, list[Any]]:
         """The formulas that are neither objectives nor constraints, as users see them."""
         found: dict[str, list[Any]] = {name: [None] * len(X) for name in self.further}
         types = self.types() if found else {}
-        for rows, values in self.evaluated(X, Y, curves, lambda v, *_: v) if found else ():
+        for rows, values in self.evaluated(X, Y, curves, cases, lambda v, *_: v) if found else ():
             for name, column in found.items():
                 for row, value in zip(
                     rows.tolist(), to_python(values[name], types[name]), strict=True
@@ -189,46 +215,34 @@ class Criteria:
         return found
 
     def evaluated(
-        self, X: Floats, Y: Floats, curves: Curves, use: Callable[[Values, int, Faults], T]
+        self,
+        X: Floats,
+        Y: Floats,
+        curves: Curves,
+        cases: CaseOfRows,
+        use: Callable[[Values, int, Faults], T],
     ) -> Iterator[tuple[Ints, T]]:
-        """Evaluate the named formulas, for groups of rows in which arrays have equal lengths.
-
-        It gives each group's positions, and what `use` makes of its values, size and errors.
-        """
-        groups: dict[tuple[tuple[str, int], ...], list[int]] = {}
-        for row, own in enumerate(curves or ()):
-            groups.setdefault(
-                tuple((n, len(c)) for n, c in sorted((own or {}).items())), []
-            ).append(row)
-        waiting = list(map(np.array, groups.values())) or [np.arange(len(X))]
-        X, told = self._space.canonical(X), Y[:, self.told_columns]
-        told = np.where(np.isfinite(told), told, np.nan)
-        while waiting:
-            rows, faults = waiting.pop(), Faults()
-            values = self._space.values(X[rows], self._space.names)
-            values |= dict(zip(self.told, told[rows].T, strict=True))
-            members = [(curves[row] or {}) for row in rows] if curves else [{}]
-            for name in members[0]:
-                array = np.column_stack([own[name] for own in members])
-                is_whole = np.isfinite(values[name])
-                values[name] = np.where(is_whole, array, np.nan) if is_whole.any() else values[name]
-            try:
-                self.formulas.fill(self._formula_order, values, len(rows), faults)
-                outcome = use(values, len(rows), faults)
-            except UnevenLengths as uneven:
-                waiting += [rows[uneven.groups == label] for label in np.unique(uneven.groups)]
-            else:
-                yield rows, outcome
+        told = Y[:, self.told_columns]
+        inputs = self._space.values(self._space.canonical(X), self._space.names)
+        inputs |= dict(zip(self.told, np.where(np.isfinite(told), told, np.nan).T, strict=True))
+        inputs |= dict.fromkeys(self.formulas.across.references, np.full(len(X), np.nan))
+        return evaluate_in_groups(
+            self._row_formulas, inputs, curves, use, self.formulas.cases, cases
+        )
 
     def reduced(self, column: int, values: Any) -> Floats:
         """One number for each row. Of an array, that which stands for it in this column of `Y`."""
         values = numbers(values)
         if values.ndim < 2:
             return np.asarray(values)
-        if column < self.n_obj or not len(values):
+        if column in self.single or not len(values):
             return np.full(values.shape[1], np.nan)
         if column not in self._limits_of:
             return np.asarray(values[-1])
+        return self.nearest_to_breaking(column, values)
+
+    def nearest_to_breaking(self, column: int, values: Floats) -> Floats:
+        """Of each column of `values`, the worst for the constraint in this column of `Y`."""
         low, high = self._limits_of[column]
         least, most = values.min(axis=0), values.max(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
@@ -239,32 +253,67 @@ class Criteria:
     ) -> tuple[dict[int, Floats], Faults]:
         columns = {}
         for column, formula in self.computed.items():
+            if column in self.across:
+                columns[column] = np.full(count, np.nan)
+                continue
             own: Faults = {}
             result = formula.evaluate(values, count, own)
             columns[column] = self.reduced(column, result)
             is_lost = np.isnan(columns[column]) & np.atleast_2d(result == result).all(axis=0)
             why = "it is text, not a number"
             if result.ndim == 2 and result.dtype != object:
-                why = f"it has {len(result)} values" + ", not one" * (column < self.n_obj)
+                why = f"it has {len(result)} values" + ", not one" * (column in self.single)
             own |= dict.fromkeys(np.flatnonzero(is_lost).tolist(), why)
             faults = {row: f"{self.names[column]}: {why}" for row, why in own.items()} | faults
         return columns, faults
 
     def types(self) -> dict[str, type]:
         variables = dict(zip(self._space.names, map(value_type, self._space.kinds), strict=True))
-        return self.formulas.types(dict.fromkeys(self.told, float) | variables)
+        return self.formulas.types(
+            dict.fromkeys(self.told, float)
+            | variables
+            | self.formulas.cases.types()
+            | dict.fromkeys(self.formulas.across.references, float)
+        )
 
     def _formula_for(self, name: str, *, may_be_expression: bool) -> Formula | None:
         """The formula that gives an objective or a constraint, or None if it is told."""
         formulas = self.formulas
         if name in formulas.named or name in self._space.column or name in self._space.arrays:
             return Formula(name, [name], arrays=formulas.arrays)
-        if not (may_be_expression and is_expression(name, formulas.known)):
+        if not (may_be_expression and is_expression(name, formulas.known, formulas.cases.names)):
             return None
         with checks.located(f"constraint {name}:"):
             formula = formulas.parse(f"({name})")
         is_quoted = any(name in other.names for other in formulas.named.values())
         return None if is_quoted and not self._is_of_variables(formula) else formula
+
+    def _each_case(self, name: str, formula: Formula | None) -> dict[str, Formula | None]:
+        """A rule that uses the parameters of cases as a rule for each case; otherwise nothing."""
+        formulas, variables = self.formulas, self._space.column.keys()
+        inputs = formulas.inputs(formula.names) if formula else set()
+        if not formula or inputs <= variables or not inputs <= {*variables, *formulas.cases.known}:
+            return {}
+        rules: dict[str, Formula | None] = {}
+        for case in formulas.cases.names:
+            tree, length = formulas.arrays.resolve(
+                formulas.across.with_constants(formula.tree, case)
+            )
+            rules[f"{name if name.isidentifier() else f'({name})'}.{case}"] = rule = (
+                Formula.from_tree(tree)
+            )
+            rule.length = length
+        return rules
+
+    def _shared_across(self, every: list[Formula]) -> list[str]:
+        """The results and formulas of single rows that formulas across cases use."""
+        across, cases = self.formulas.across, self.formulas.cases
+        names = [column for column, _ in across.references.values()]
+        for formula in every if names else ():
+            if across.is_across(formula.names):
+                own = sorted(formula.names.difference(cases.known))
+                names += [n for n in own if across.varies([n]) and not across.is_across([n])]
+        return list(dict.fromkeys(names))
 
     def _elements(self, name: str, formula: Formula | None) -> dict[str, Formula | None]:
         """A rule on an array of known length as a rule for each element; anything else as it is."""

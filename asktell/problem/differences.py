@@ -5,16 +5,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from asktell.problem.criteria import parse_limit
-from asktell.problem.problem import LISTS, Problem, describe
+from asktell.problem.problem import VALUES, Problem, describe
 
 
 def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = None) -> list[str]:
     """A line for each difference. Order and the spelling of a limit do not count."""
-    no_data: dict[str, Any] = {"data": {}}
-    before, after = no_data | describe(old), no_data | describe(new)
+    unset: dict[str, Any] = {
+        "data": {},
+        "cases": {},
+        "ok_statuses": [],
+        "noisy": False,
+        "min_pass_rate": None,
+    }
+    before, after = unset | describe(old), unset | describe(new)
     names = rename or {}
     lines = [f"{was} is renamed to {now}" for was, now in names.items()]
-    for part in before.keys() - LISTS:
+    for part in before.keys() - VALUES:
         before[part] = {names.get(name, name): value for name, value in before[part].items()}
     for name in before["constraints"].keys() & after["constraints"].keys():
         if parse_limit(name, before["constraints"][name]) == parse_limit(
@@ -22,10 +28,12 @@ def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = N
         ):
             after["constraints"][name] = before["constraints"][name]
     for part in before:
-        if part not in LISTS:
+        if part not in VALUES:
             lines += changed_keys(part, before[part], after[part])
-    if old.ok_statuses != new.ok_statuses:
-        lines.append(f"ok_statuses: was {list(old.ok_statuses)}, is now {list(new.ok_statuses)}")
+        elif part != "results" and before[part] != after[part]:
+            lines.append(
+                f"{part}: was {json.dumps(before[part])}, is now {json.dumps(after[part])}"
+            )
     declared = [name for name in new.told if name in old.constraints and name not in old.told]
     lines += [
         f"{name}: was a rule, is now a result" for name in declared if name not in old.formulas
@@ -35,7 +43,14 @@ def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = N
 
 def changed_keys(table: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     def shown(value: Any) -> str:
-        if isinstance(value, list) and len(value) > 8 and table == "data":
+        if isinstance(value, dict) and table == "cases":
+            return "{" + ", ".join(f"{name} = {shown(one)}" for name, one in value.items()) + "}"
+        if (
+            isinstance(value, list)
+            and len(value) > 8
+            and not isinstance(value[0], str)
+            and table in ("data", "cases")
+        ):
             return f"{len(value)} values with a sum of {sum(value):.10g}"
         return "absent" if value is None else json.dumps(value, ensure_ascii=False)
 

@@ -3,7 +3,7 @@
 import contextlib
 import graphlib
 import typing
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +12,8 @@ from asktell import checks, limits
 from asktell._arrays import Floats
 from asktell.errors import InputError
 from asktell.problem.arrays import UNKNOWN, Arrays, names_of
+from asktell.problem.case_references import CaseReferences
+from asktell.problem.cases import Cases
 from asktell.problem.evaluation import Evaluation, Faults, UnevenLengths, Values, numbers
 from asktell.problem.functions import OPERATORS
 from asktell.problem.syntax import Node, UnknownName, parse
@@ -30,11 +32,13 @@ class Formula:
         *,
         hints: bool = True,
         arrays: Arrays | None = None,
+        cases: Collection[str] = (),
+        rewrite: Callable[[Node], Node] | None = None,
     ) -> None:
-        """Without `arrays`, each name stands for one number."""
-        tree, self.written, self.terms = parse(text, known, hints)
+        """Without `arrays`, each name is one number. `rewrite` resolves references to `cases`."""
+        tree, self.written, self.terms = parse(text, known, hints, cases)
         """The names as they are written. `names` has what is left after `Arrays.resolve`."""
-        self.tree, self.length = (arrays or Arrays()).resolve(tree)
+        self.tree, self.length = (arrays or Arrays()).resolve(rewrite(tree) if rewrite else tree)
         self.names = names_of(self.tree)
 
     @classmethod
@@ -72,7 +76,9 @@ class Formula:
         for label in np.unique(uneven.groups):
             rows, own = np.flatnonzero(uneven.groups == label), Faults()
             try:
-                part = self.evaluate({n: values[n][..., rows] for n in self.names}, len(rows), own)
+                part = self.evaluate(
+                    {n: _of_rows(values[n], rows) for n in self.names}, len(rows), own
+                )
             except UnevenLengths:
                 raise uneven from None
             if part.ndim == 2:
@@ -91,27 +97,55 @@ class Formulas:
     """Named formulas, which may use each other and the `inputs`."""
 
     def __init__(
-        self, texts: Mapping[str, str], inputs: Collection[str], arrays: Arrays | None = None
+        self,
+        texts: Mapping[str, str],
+        inputs: Collection[str],
+        arrays: Arrays | None = None,
+        cases: Cases | None = None,
     ) -> None:
-        self.arrays = arrays or Arrays()
-        self.known = dict.fromkeys([*inputs, *self.arrays.names, *texts])
+        self.arrays, self.cases = arrays or Arrays(), cases or Cases()
+        self.across = CaseReferences(
+            self.cases, self.arrays, self.inputs, self._tree_of, self._add_hidden
+        )
+        self.hidden: set[str] = set()
+        """The names of the parts of formulas that each row computes for use across cases."""
+        self.known = dict.fromkeys([*inputs, *self.arrays.names, *self.cases.known, *texts])
         self.named: dict[str, Formula] = {}
         self._terms, needs = 0, {}
         for name, text in texts.items():
             with _about(name):
-                _, needs[name], terms = parse(text, self.known, hints=True)
+                _, needs[name], terms = parse(text, self.known, True, self.cases.names)
                 self._count(terms)
         order = in_order(needs, "formulas")
-        self._place = {name: place for place, name in enumerate(order)}
+        self._place: dict[str, int] = {}
         for name in order:
             with _about(name):
-                self.named[name] = formula = Formula(texts[name], self.known, arrays=self.arrays)
-                self.arrays.define(name, formula.tree, formula.length)
-        self.named = {name: self.named[name] for name in texts}
+                self._add(name, self.uncounted(texts[name]))
+        self.named = {name: self.named[name] for name in texts} | self.named
 
     def parse(self, text: object) -> Formula:
         """Parse another formula over the same names."""
-        return self.counted(Formula(text, self.known, arrays=self.arrays))
+        return self.counted(self.uncounted(text))
+
+    def uncounted(self, text: object) -> Formula:
+        """As `parse`, but it does not count against the limit on all formulas' terms."""
+        rewrite = self.across.rewritten if self.cases else None
+        return Formula(
+            text, self.known, arrays=self.arrays, cases=self.cases.names, rewrite=rewrite
+        )
+
+    def _add(self, name: str, formula: Formula) -> None:
+        self.named[name], self._place[name] = formula, len(self._place)
+        self.arrays.define(name, formula.tree, formula.length)
+
+    def _add_hidden(self, tree: Node) -> str:
+        name = f"cases({len(self.hidden) + 1})"
+        self.hidden.add(name)
+        self._add(name, Formula.from_tree(self.arrays.resolve(tree)[0]))
+        return name
+
+    def _tree_of(self, name: str) -> Node | None:
+        return self.named[name].tree if name in self.named else None
 
     def _count(self, terms: int) -> None:
         self._terms += terms
@@ -182,6 +216,10 @@ def _about(name: str) -> Iterator[None]:
         raise InputError(f"formula {name}: {error}{hint}") from None
 
 
+def _of_rows(values: Any, rows: Any) -> Any:
+    return values if values.shape[-1:] in ((), (1,)) else values[..., rows]
+
+
 def in_order(needs: Mapping[str, Iterable[str]], what: str) -> list[str]:
     """Sort the names so that each comes after its dependencies."""
     graph = {name: sorted(others) for name, others in needs.items()}
@@ -211,7 +249,7 @@ def _type_of(node: Node, types: Mapping[str, type]) -> type:
     if kind == "constant":
         return object if isinstance(value, str) else type(value)
     if kind in ("name", "not", "in", "compare"):
-        return types[value] if kind == "name" else bool
+        return types.get(value, float) if kind == "name" else bool
     if kind in ("index", "slice") or (
         kind == "array call" and value in ("sum", "min", "max", "diff")
     ):

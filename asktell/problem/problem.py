@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from asktell import checks, limits
 from asktell.errors import InputError, brief, suggest
 from asktell.problem import variables
+from asktell.problem.across_cases import AcrossCases
 from asktell.problem.arrays import Arrays
+from asktell.problem.cases import RESULTS, Cases
 from asktell.problem.criteria import Criteria
 from asktell.problem.formulas import Formulas
 from asktell.problem.region import Region
@@ -28,10 +30,14 @@ PARTS = (
     "units",
     "baseline",
     "data",
+    "cases",
     "ok_statuses",
+    "noisy",
+    "min_pass_rate",
 )
-LISTS = ("results", "ok_statuses")
-"""The parts that are lists. The others are tables."""
+VALUES = ("results", "ok_statuses", "noisy", "min_pass_rate")
+"""The parts that are lists or single values. The others are tables."""
+_ALWAYS_DESCRIBED = PARTS[:7]
 RESERVED = ("id", "status", "reason", "folder")
 
 
@@ -69,6 +75,13 @@ class Problem:
         baseline: The present design. It is simulated first, and other results are compared with it.
         data: Named constants for formulas and templates: numbers, or lists such as a measured
             curve.
+        cases: The load cases, each a dict of parameters for the simulator and for formulas. Every
+            design is simulated in each, and an objective or constraint counts by its worst case.
+            Formulas may take `lift.climb` or `cases(lift)`. A case may list the `results` it gives.
+        noisy: Whether results vary between runs. `params` then has a `seed`, designs are repeated
+            where it matters, and `designs`, `front()` and `pick` go by estimates of the mean.
+        min_pass_rate: With tolerances on variables, the share of built copies that must meet all
+            constraints for a design to be feasible. Without it, that share is only reported.
         ok_statuses: The values of a result's `status` that mean success, such as
             ["Solve_Succeeded", 0]. Any other value is then a failure, apart from "ok" and words
             such as "running". Without them, an unknown value is a success with a warning.
@@ -95,6 +108,9 @@ class Problem:
     units: Mapping[str, str] = field(default_factory=dict)
     baseline: Mapping[str, Any] = field(default_factory=dict)
     data: Mapping[str, Any] = field(default_factory=dict)
+    cases: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    noisy: bool = False
+    min_pass_rate: float | None = None
     ok_statuses: Sequence[Label] = ()
     told: tuple[str, ...] = field(init=False, compare=False)
     """The results that a simulation must give: all that no formula does."""
@@ -109,6 +125,7 @@ class Problem:
             ("units", 0, 2 * limits.VARIABLES),
             ("baseline", 0, limits.VARIABLES),
             ("data", 0, limits.FORMULAS),
+            ("cases", 0, limits.CASES),
         ):
             object.__setattr__(self, part, _Frozen(_named(part, getattr(self, part), least, most)))
         given: object = self.results or ()
@@ -118,8 +135,18 @@ class Problem:
         object.__setattr__(self, "results", tuple(results))
         object.__setattr__(self, "ok_statuses", _statuses(self.ok_statuses))
         object.__setattr__(self, "data", _Frozen({n: _data(n, v) for n, v in self.data.items()}))
+        cases = {name: _Frozen(_case(name, table)) for name, table in self.cases.items()}
+        object.__setattr__(self, "cases", _Frozen(cases))
+        object.__setattr__(self, "noisy", checks.flag("noisy", self.noisy))
         _check_names(self)
+        if self.min_pass_rate is not None:
+            rate = checks.real("min_pass_rate", self.min_pass_rate, 0.01, 0.9999)
+            object.__setattr__(self, "min_pass_rate", rate)
+            if not has_tolerances(self):
+                raise InputError("min_pass_rate needs a variable with a tolerance.")
+        _check_own_columns(self)
         space, criteria, region = interpret(self, {})
+        AcrossCases(criteria, space)  # which checks that the cases give what is needed
         object.__setattr__(self, "told", tuple(criteria.told))
         object.__setattr__(self, "_sizes", (len(space.names), len(criteria.constraints)))
         if self.baseline:
@@ -204,15 +231,55 @@ def _named(part: str, given: Any, least: int, most: int) -> dict[str, Any]:
     return {str(name): value for name, value in given.items()}
 
 
-def _data(name: str, given: Any) -> float | tuple[float, ...]:
+def has_tolerances(problem: Problem) -> bool:
+    return any(getattr(one, "tolerance", None) for one in problem.variables.values())
+
+
+def _case(name: str, given: Any) -> dict[str, Any]:
+    with checks.located(f"case {name}:"):
+        table = _named("parameters", given, 0, limits.FORMULAS)
+        for key, value in table.items():
+            if key == RESULTS:
+                if not isinstance(value, list | tuple) or not all(
+                    isinstance(n, str) for n in value
+                ):
+                    raise InputError(f"results must be a list of names, not {brief(value)}.")
+                table[key] = tuple(_named("results", dict.fromkeys(value), 0, limits.CONSTRAINTS))
+            else:
+                is_label = isinstance(value, str | bool | np.bool_)
+                table[key] = (
+                    variables.as_label(value) if is_label else _data(key, value, "parameter")
+                )
+    return table
+
+
+def _check_own_columns(problem: Problem) -> None:
+    """Refuse names that clash with a case's parameters, or with the columns that a feature adds."""
+    cases = Cases(problem.cases)
+    taken = {*_inputs(problem), *problem.formulas, *problem.data}
+    for case, table in problem.cases.items():
+        for name in (name for name in cases.parameters if name not in table):
+            raise InputError(f"the case {case} lacks the parameter {name}, which another case has.")
+    for name in taken.intersection(cases.parameters):
+        kind = "variable" if name in problem.variables else "result, formula or data"
+        raise InputError(f"{name} names both a case's parameter and a {kind}. Rename one.")
+    own = {"case": cases, "seed": problem.noisy}
+    own["design"] = any(own.values()) or has_tolerances(problem)
+    for name in (name for name in own if own[name] and name in {*taken, *cases.parameters}):
+        raise InputError(f"{name!r} names a column of this problem's tables. Choose another name.")
+    for name in set(cases.results).intersection([*problem.variables, *problem.formulas]):
+        raise InputError(f"a case lists {name} under its results, but no simulation gives that.")
+
+
+def _data(name: str, given: Any, kind: str = "data") -> float | tuple[float, ...]:
     """A number, or a tuple of them."""
     if not isinstance(given, list | tuple | range) and np.ndim(given) != 1:
-        number = checks.real(f"data {name}", given)
+        number = checks.real(f"{kind} {name}", given)
         return int(given) if isinstance(given, int | np.integer) and abs(number) < 2**53 else number
-    checks.whole(f"the length of data {name}", len(given), 1, limits.CURVE_LENGTH)
+    checks.whole(f"the length of {kind} {name}", len(given), 1, limits.CURVE_LENGTH)
     if all(type(value) is float for value in given) and np.isfinite(given).all():
         return tuple(given)
-    return tuple(checks.real(f"data {name}[{i}]", value) for i, value in enumerate(given))
+    return tuple(checks.real(f"{kind} {name}[{i}]", value) for i, value in enumerate(given))
 
 
 def _statuses(given: Any) -> tuple[Label, ...]:
@@ -244,7 +311,9 @@ def _check_names(problem: Problem) -> None:
     for name, sense in problem.objectives.items():
         if not isinstance(sense, str) or sense not in ("min", "max"):
             raise InputError(f'objective {name} must be "min" or "max", not {brief(sense)}.')
-    known = dict.fromkeys([*_inputs(problem), *problem.formulas, *problem.data])
+    known = dict.fromkeys(
+        [*_inputs(problem), *problem.formulas, *problem.data, *Cases(problem.cases).parameters]
+    )
     for name, unit in problem.units.items():
         if name not in known:
             raise InputError(f"units: {brief(name)} is unknown. {suggest(name, known)}")
@@ -260,6 +329,7 @@ def _inputs(problem: Problem) -> list[str]:
         *problem.objectives,
         *problem.constraints,
         *problem.results,
+        *Cases(problem.cases).results,
     ]
 
 
@@ -267,17 +337,21 @@ def formulas_of(problem: Problem, more: Sequence[str] = ()) -> Formulas:
     """The problem's formulas, parsed. Others that are parsed with them may use `more` names."""
     given = {*problem.variables, *variables.flatten(problem.variables), *problem.formulas}
     results = {n: n not in problem.objectives for n in _inputs(problem) if n not in given}
+    cases = Cases(problem.cases)
+    results |= {name: cases.is_list(name) for name in cases.known}
     arrays = Arrays(variables.array_names(problem.variables), problem.data, results)
     # A formula that repeats a constraint's expression, such as "sum(t)", means that expression.
-    known = {*_inputs(problem), *problem.formulas, *problem.data}
+    known = {*_inputs(problem), *problem.formulas, *problem.data, *cases.known}
     repeated = problem.constraints.keys() - {*given, *problem.objectives, *problem.results}
     texts = {
         name: f"({text})"
-        if isinstance(text, str) and text.strip() in repeated and is_expression(text, known)
+        if isinstance(text, str)
+        and text.strip() in repeated
+        and is_expression(text, known, cases.names)
         else text
         for name, text in problem.formulas.items()
     }
-    return Formulas(texts, [*more, *_inputs(problem)], arrays)
+    return Formulas(texts, [*more, *_inputs(problem)], arrays, cases)
 
 
 def interpret(
@@ -285,7 +359,13 @@ def interpret(
 ) -> tuple[Space, Criteria, Region]:
     formulas = formulas_of(problem)
     space = Space(problem.variables, formulas, former)
-    criteria = Criteria(problem.objectives, problem.constraints, formulas, space, problem.results)
+    criteria = Criteria(
+        problem.objectives,
+        problem.constraints,
+        formulas,
+        space,
+        [*problem.results, *formulas.cases.results],
+    )
     stated = [f"{name} {limit.strip()}" for name, limit in criteria.constraints.items()]
     return space, criteria, Region(space, criteria, stated)
 
@@ -301,13 +381,15 @@ def keep_told(problem: Problem, earlier: Problem) -> Problem:
 
 def describe(problem: Problem) -> dict[str, Any]:
     """A problem as it is written in a study's TOML file and in checkpoints."""
-    tables: dict[str, Any] = {
-        part: dict(getattr(problem, part)) for part in PARTS if part not in LISTS
-    }
+    tables = {part: _plain(getattr(problem, part)) for part in PARTS}
     tables["variables"] = {name: variables.describe(v) for name, v in problem.variables.items()}
-    tables["data"] = {n: list(v) if isinstance(v, tuple) else v for n, v in problem.data.items()}
-    tables |= {part: list(getattr(problem, part)) for part in LISTS}
-    return {part: one for part, one in tables.items() if one or part not in ("data", "ok_statuses")}
+    return {part: one for part, one in tables.items() if one or part in _ALWAYS_DESCRIBED}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _plain(one) for name, one in value.items()}
+    return list(value) if isinstance(value, tuple) else value
 
 
 def from_description(tables: Mapping[str, Any]) -> Problem:

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from asktell._arrays import Bools, Floats
+from asktell.problem.across_cases import AcrossCases
+from asktell.problem.deviations import Deviations
 from asktell.problem.problem import Problem, interpret
 from asktell.problem.variables import Label
 
@@ -18,11 +20,24 @@ class Schema:
         """
         self.problem, self.former = problem, former
         self.space, self.criteria, self.region = interpret(problem, former or {})
+        self.cases, self.deviations = self.criteria.formulas.cases, Deviations(self.space)
+        self.across = AcrossCases(self.criteria, self.space)
+        self.is_uncertain = problem.noisy or bool(self.deviations)
+        """Whether designs have estimates: of their means, or of their pass rates."""
+        self.is_grouped = self.is_uncertain or bool(self.cases)
+        """Whether a design may need several rows."""
+        own = {"design": self.is_grouped, "seed": problem.noisy, "copy": self.deviations}
+        self.given = {*self.cases.known, *(name for name in own if own[name])} - {
+            *self.criteria.names,
+            *self.space.names,
+        }
+        """The columns of a row, besides its variables, that are known before it is simulated."""
         self.sizes = {
             "n_var": problem.n_var,
             "n_free": self.space.n_free,
             "n_obj": problem.n_obj,
             "n_con": problem.n_con,
+            "3": 3,
             "n_results": len(self.criteria.names),
         }
         """The lengths of the axes that the arrays in records name."""
@@ -49,14 +64,14 @@ class Schema:
         own = self.space.keys(X)
         return own, np.where(self.inside(X), self.space.near_keys(X), own).tolist()
 
-    def objections(self, X: Floats, Y: Floats, ok: Bools) -> dict[int, str]:
-        """For each row that is illegal, or `ok` but lacks a result, why it does not count."""
+    def objections(self, X: Floats, lacking: Bools) -> dict[int, str]:
+        """For each row that is illegal, or is `lacking` a column of `Y`, why it does not count."""
         found: dict[int, str] = {}
         if self.former is None and not self.region.rules:
             return found
         X = self.space.canonical(X)
-        lacking, outside = ok[:, None] & np.isnan(Y), ~self.space.inside(X)
-        told = np.isin(range(Y.shape[1]), self.criteria.told_columns)
+        lacking, outside = lacking.copy(), ~self.space.inside(X)
+        told = np.isin(range(lacking.shape[1]), self.criteria.told_columns)
         lacking &= told | ~(lacking & told).any(axis=1, keepdims=True)  # the cause, not its effects
         for row in np.flatnonzero(lacking.any(axis=1)).tolist():
             found[row] = f"lacks {self.criteria.names[lacking[row].argmax()]}"

@@ -1,78 +1,74 @@
 """How objectives and constraints follow from results, for a search that models the results."""
 
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
+
 import numpy as np
 
-from asktell._arrays import Floats
+from asktell._arrays import Floats, Ints
 from asktell.problem.arrays import names_of
-from asktell.problem.criteria import Criteria, Curves
 from asktell.problem.evaluation import Faults, Values, numbers
 from asktell.problem.formulas import Formula
+from asktell.problem.grouping import Curves, evaluate_in_groups
 from asktell.problem.least_squares import residuals_of
-from asktell.problem.space import Space
+from asktell.problem.schema import Schema
 from asktell.problem.syntax import Node, key_of
+
+Roots: TypeAlias = dict[tuple[int | None, int], Node]
+"""The expression of each case and column of `Y`. The case is None if it is the same in all."""
 
 
 class Structure:
     """The objectives and constraints as functions of the variables and of *responses*.
 
-    The responses of a simulation are a vector of fixed length: its results and curves. Of a curve
-    whose length varies, or that is interpolated or indexed, they have what the formula makes of it.
+    The responses of a design are a vector of fixed length: its results and curves, in each
+    case. Of a curve whose length varies, or that is interpolated or indexed, they have what the
+    formula makes of it.
     """
 
-    def __init__(
-        self, criteria: Criteria, space: Space, X: Floats, Y: Floats, curves: Curves
-    ) -> None:
-        """The rows are the results so far, which show the lengths of the curves."""
-        self._criteria, self._space = criteria, space
-        lengths: dict[str, set[int | None]] = {name: set() for name in criteria.told}
-        for own in curves or ():
+    def __init__(self, schema: Schema, X: Floats, M: Floats, curves: Sequence[Curves]) -> None:
+        """The designs so far show the curves' lengths. `M` and `curves` have an axis of cases."""
+        self._schema, criteria = schema, schema.criteria
+        self._formulas, trees = _with_case_names(schema)
+        self._told = {_in_case(name, case) for name in criteria.told for case in schema.cases.each}
+        lengths: dict[str, set[int | None]] = {name: set() for name in self._told}
+        for own in self._curves(curves) or ():
             for name, seen in lengths.items():
                 seen.add(len(own[name]) if own and name in own else None)
         self._varying = {name for name, seen in lengths.items() if len(seen) > 1}
-        self._inputs = set(criteria.told)
+        self._inputs = set(self._told)
+        for name, formula in self._formulas.items():
+            self._inputs |= {name} if formula.names & self._inputs else set()
+            self._varying |= {name} if self._varies(formula.tree) else set()
         self._responses: dict[str, tuple[Formula, int | None]] = {}
         """Each response's formula and, if it is a whole column of `Y`, that column."""
-        self._columns = [*range(criteria.n_obj), *criteria.constrained]
-        trees = {
-            c: criteria.computed[c].tree
-            if c in criteria.computed
-            else Node("name", criteria.names[c])
-            for c in self._columns
-        }
-        named = criteria.formulas.named
-        order = criteria.formulas.needed(name for tree in trees.values() for name in names_of(tree))
-        for name in order:
-            self._inputs |= {name} if named[name].names & self._inputs else set()
-            self._varying |= {name} if self._varies(named[name].tree) else set()
-        self._named: dict[str, Formula] = {}
         self._roots = {
-            column: Formula.from_tree(
+            (case, column): Formula.from_tree(
                 self._response(tree, column) if self._varies(tree) else self._cut(tree)
             )
-            for column, tree in trees.items()
+            for (case, column), tree in trees.items()
         }
-        waiting = {name for root in self._roots.values() for name in root.names}
-        for name in reversed(order):
+        waiting, named = {name for root in self._roots.values() for name in root.names}, {}
+        for name, formula in reversed(self._formulas.items()):
             if name in waiting:
-                self._named[name] = Formula.from_tree(self._cut(named[name].tree))
-                waiting |= self._named[name].names
-        self._named = dict(reversed(self._named.items()))
+                named[name] = Formula.from_tree(self._cut(formula.tree))
+                waiting |= named[name].names
+        self._named = dict(reversed(named.items()))
 
-        first = next(criteria.evaluated(X[:1], Y[:1], curves and curves[:1], self._parts))[1]
+        first = next(self._parts(X[:1], M[:1], [one and one[:1] for one in curves]))[1]
         self._shapes = [part.shape[:-1] for part in first]
         ends = np.cumsum([0, *(int(np.prod(shape)) for shape in self._shapes)]).tolist()
         self.blocks = list(map(slice, ends, ends[1:]))
         """The columns of the responses that each result or curve has."""
-        is_lone = criteria.n_obj == 1 and criteria.signs[0] > 0 and 0 not in criteria.beforehand
-        terms = residuals_of(self._roots[0].tree, self._named) if is_lone else None
+        terms = _residuals(schema, {key: f.tree for key, f in self._roots.items()}, self._named)
         self._residuals = list(map(Formula.from_tree, terms or ()))
         self.is_least_squares = bool(terms)
         """Whether the lone objective rises with the sum of squares of `residuals`."""
 
-    def responses(self, X: Floats, Y: Floats, curves: Curves) -> Floats:
-        """The responses of these ok rows, a row for each."""
+    def responses(self, X: Floats, M: Floats, curves: Sequence[Curves]) -> Floats:
+        """The responses of these designs, a row for each."""
         R = np.zeros((len(X), self.blocks[-1].stop))
-        for rows, parts in self._criteria.evaluated(X, Y, curves, self._parts):
+        for rows, parts in self._parts(X, M, curves):
             for block, part in zip(self.blocks, parts, strict=True):
                 if np.isfinite(part).any():  # or else it is on a side of an `if` that was not taken
                     R[rows, block] = np.atleast_2d(part).T
@@ -80,14 +76,16 @@ class Structure:
 
     def apply(self, U: Floats, R: Floats) -> Floats:
         """The minimised objectives, then the constraints, of designs `U` with responses `R`."""
-        criteria, values = self._criteria, self._values(U, R)
-        Y = np.full((len(U), len(criteria.names)), np.nan)
-        for column, root in self._roots.items():
-            Y[:, column] = criteria.reduced(column, root.evaluate(values, len(U)))
+        schema, criteria, values = self._schema, self._schema.criteria, self._values(U, R)
+        M = np.zeros((len(U), len(schema.cases.each), len(criteria.names)))
+        for (case, column), root in self._roots.items():
+            where = slice(None) if case is None else slice(case, case + 1)
+            M[:, where, column] = criteria.reduced(column, root.evaluate(values, len(U)))[:, None]
         if criteria.rules:
             rules = np.array(criteria.constrained)[criteria.rules]
-            Y[:, rules] = criteria.before_simulating(self._space.from_unit(U))[:, rules]
-        return np.hstack((criteria.minimised(Y), Y[:, criteria.constrained]))
+            M[:, :, rules] = criteria.before_simulating(schema.space.from_unit(U))[:, None, rules]
+        F, G = criteria.minimised(schema.across.worst(M)), schema.across.worst_constraints(M)
+        return np.hstack((F, G[:, criteria.constrained]))
 
     def residuals(self, U: Floats, R: Floats) -> Floats:
         """The weighted residuals of a least-squares objective, a row for each design."""
@@ -95,19 +93,38 @@ class Structure:
         return np.vstack([numbers(one.evaluate(values, len(U))) for one in self._residuals]).T
 
     def _values(self, U: Floats, R: Floats) -> Values:
-        values = self._space.values(self._space.from_unit(U), self._space.names)
+        values = (space := self._schema.space).values(space.from_unit(U), space.names)
         for name, block, shape in zip(self._responses, self.blocks, self._shapes, strict=True):
             values[name] = R[:, block].T.reshape(*shape, len(R))
         for name, formula in self._named.items():
             values[name] = formula.evaluate(values, len(U))
         return values
 
-    def _parts(self, values: Values, count: int, faults: Faults) -> list[Floats]:
-        parts = []
-        for formula, column in self._responses.values():
-            part = formula.evaluate(values, count)
-            parts.append(numbers(part) if column is None else self._criteria.reduced(column, part))
-        return parts
+    def _curves(self, curves: Sequence[Curves]) -> Curves:
+        """The curves of each design, under the names of their cases."""
+        pairs = [
+            (case, one) for case, one in zip(self._schema.cases.each, curves, strict=True) if one
+        ]
+        rows = range(len(pairs[0][1]) if pairs else 0)
+        return [
+            {_in_case(n, case): c for case, one in pairs for n, c in (one[row] or {}).items()}
+            for row in rows
+        ]
+
+    def _parts(
+        self, X: Floats, M: Floats, curves: Sequence[Curves]
+    ) -> Iterator[tuple[Ints, list[Floats]]]:
+        criteria, space = self._schema.criteria, self._schema.space
+        inputs = space.values(space.canonical(X), space.names)
+        for place, case in enumerate(self._schema.cases.each):
+            for name, column in zip(criteria.told, criteria.told_columns, strict=True):
+                inputs[_in_case(name, case)] = M[:, place, column]
+
+        def parts(values: Values, count: int, faults: Faults) -> list[Floats]:
+            found = ((f.evaluate(values, count), column) for f, column in self._responses.values())
+            return [numbers(v) if c is None else criteria.reduced(c, v) for v, c in found]
+
+        return evaluate_in_groups(self._formulas, inputs, self._curves(curves), parts)
 
     def _varies(self, node: Node) -> bool:
         """Whether an expression is an array whose length may differ between simulations."""
@@ -124,7 +141,7 @@ class Structure:
         """An expression that does not vary in length, with responses in place of its results."""
         kind, label, parts = node
         if kind == "name":
-            return self._response(node) if label in self._criteria.told else node
+            return self._response(node) if label in self._told else node
         if not names_of(node) & self._inputs:
             return node
         is_interpolated = (
@@ -141,17 +158,56 @@ class Structure:
         return Node("name", name)
 
 
-def has_structure(criteria: Criteria) -> bool:
-    """Whether an objective or a constraint is a formula of results."""
-    return bool(criteria.computed.keys() - criteria.beforehand)
+def has_structure(schema: Schema) -> bool:
+    """Whether an objective or a constraint is a formula of results, or the worst of some cases."""
+    criteria = schema.criteria
+    return bool(criteria.computed.keys() - criteria.beforehand) or bool(
+        schema.cases and criteria.told
+    )
 
 
-def is_least_squares(criteria: Criteria) -> bool:
+def is_least_squares(schema: Schema) -> bool:
     """Whether the problem has one objective, a sum of squares of results in a usual form."""
-    if (
-        criteria.n_obj > 1
-        or criteria.signs[0] < 0
-        or 0 not in criteria.computed.keys() - criteria.beforehand
-    ):
-        return False
-    return bool(residuals_of(criteria.computed[0].tree, criteria.formulas.named))
+    named, trees = _with_case_names(schema)
+    return bool(_residuals(schema, trees, named))
+
+
+def _residuals(schema: Schema, trees: Roots, named: Mapping[str, Formula]) -> list[Node] | None:
+    criteria, own = schema.criteria, [tree for (_, column), tree in trees.items() if column == 0]
+    is_lone = criteria.n_obj == len(own) == 1 and criteria.signs[0] > 0
+    return residuals_of(own[0], named) if is_lone and 0 not in criteria.beforehand else None
+
+
+def _in_case(name: str, case: str | None) -> str:
+    return name if case is None else f"{name}.{case}"
+
+
+def _with_case_names(schema: Schema) -> tuple[dict[str, Formula], Roots]:
+    """The named formulas in order, and the objectives and constraints, for each case."""
+    criteria, cases = schema.criteria, schema.cases
+    formulas, across = criteria.formulas, criteria.formulas.across
+
+    def renamed(node: Node, case: str | None) -> Node:
+        kind, label, parts = node
+        if case is None or kind != "name":
+            return Node(kind, label, tuple(renamed(part, case) for part in parts))
+        if label in cases.known:
+            return cases.constant(label, case)
+        return Node(kind, _in_case(label, case)) if across.varies([label]) else node
+
+    named: dict[str, Formula] = {}
+    for name in formulas.needed(formulas.named):
+        for case in cases.each if across.varies([name]) else [None]:
+            named[_in_case(name, case)] = Formula.from_tree(
+                renamed(formulas.named[name].tree, case)
+            )
+    roots: Roots = {}
+    for column in [*range(criteria.n_obj), *criteria.constrained]:
+        formula = criteria.computed.get(column)
+        tree = formula.tree if formula else Node("name", criteria.names[column])
+        if across.varies(names_of(tree)):
+            for place in np.flatnonzero(schema.across.applies[:, column]).tolist():
+                roots[place, column] = renamed(tree, cases.each[place])
+        else:
+            roots[None, column] = tree
+    return named, roots

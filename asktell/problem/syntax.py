@@ -19,6 +19,7 @@ _TOKEN = re.compile(
     r"|(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)"
     r"|`(?P<quoted>[^`]+)`|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|//|[<>=!]=|[-+*/%<>(),:\[\]])|(\S)"
 )
+_TOKEN_WITH_CASES = re.compile(r"\.(?P<case>[^\W\d]\w*|`[^`]+`)|" + _TOKEN.pattern)
 _OPERATORS: dict[type, str] = {
     ast.Add: "+",
     ast.Sub: "-",
@@ -58,10 +59,13 @@ class Node(NamedTuple):
     parts: tuple["Node", ...] = ()
 
 
-def parse(text: object, known: Collection[str], hints: bool) -> tuple[Node, set[str], int]:
+def parse(
+    text: object, known: Collection[str], hints: bool, cases: Collection[str] = ()
+) -> tuple[Node, set[str], int]:
     """The syntax tree, the names in it, and its number of terms.
 
     With `hints`, the error for an unknown name suggests a similar one, which takes time.
+    With `cases`, `x.case` gives a node "of case", and `cases(x)` a node "cases".
     """
     if not isinstance(text, str) or not text.strip():
         raise InputError(f'a formula must be text, such as "2 * width", not {brief(text)}.')
@@ -69,7 +73,7 @@ def parse(text: object, known: Collection[str], hints: bool) -> tuple[Node, set[
         raise InputError(f"it is longer than the limit of {limits.FORMULA_LENGTH:,} characters.")
     if text.strip() in known:
         return Node("name", text.strip()), {text.strip()}, 1
-    source, leaves = _with_placeholders(text, known, hints)
+    source, leaves = _with_placeholders(text, known, hints, cases)
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = _convert(ast.parse(source, mode="eval").body, leaves, 0)
@@ -77,14 +81,15 @@ def parse(text: object, known: Collection[str], hints: bool) -> tuple[Node, set[
         if isinstance(error, InputError):
             raise
         raise InputError(f"{brief(text)} is not a formula that can be read.") from None
-    names = {leaf.value for leaf in leaves.values() if leaf.kind == "name"}
+    nodes = (leaf.parts[0] if leaf.kind == "of case" else leaf for leaf in leaves.values())
+    names = {node.value for node in nodes if node.kind == "name"}
     return tree, names, len(source.split())
 
 
-def is_expression(text: str, known: Collection[str]) -> bool:
+def is_expression(text: str, known: Collection[str], cases: Collection[str] = ()) -> bool:
     """Whether a constraint's name is an expression of `known` names, unlike "stress-max"."""
     try:
-        return not text.isidentifier() and bool(parse(f"({text})", known, hints=False)[1])
+        return not text.isidentifier() and bool(parse(f"({text})", known, False, cases)[1])
     except InputError:
         return False
 
@@ -112,12 +117,12 @@ def names_in(text: str) -> set[str]:
 
 
 def _with_placeholders(
-    text: str, known: Collection[str], hints: bool
+    text: str, known: Collection[str], hints: bool, cases: Collection[str]
 ) -> tuple[str, dict[str, Node]]:
     """Replace names and constants by placeholders, so that Python's keywords can be names too."""
     words: list[str] = []
     leaves: dict[str, Node] = {}
-    tokens = list(_TOKEN.finditer(text))
+    tokens = list((_TOKEN_WITH_CASES if cases else _TOKEN).finditer(text))
     if sum(token[0] not in "(),:[]" for token in tokens) > limits.FORMULA_TERMS:
         raise InputError(f"it has more than the limit of {limits.FORMULA_TERMS:,} terms.")
     for token in tokens:
@@ -130,8 +135,20 @@ def _with_placeholders(
         if kind == "sign" or (kind == "name" and word in _KEYWORDS):
             words.append(word)
             continue
+        if kind == "case":
+            last, word = leaves.get(words[-1] if words else ""), word.strip("`")
+            if word not in cases:
+                raise InputError(f"the case {brief(word)} is unknown. {suggest(word, cases)}")
+            if last is None or last.kind != "name":
+                raise InputError(f".{word} must follow a name, as in drag.{word}.")
+            leaves[words[-1]] = Node("of case", word, (last,))
+            continue
         if kind == "name" and following and following[0] == "(":
-            if word not in FUNCTIONS and word not in ARRAY_FUNCTIONS:
+            if (
+                word not in FUNCTIONS
+                and word not in ARRAY_FUNCTIONS
+                and not (cases and word == "cases")
+            ):
                 hint = suggest(word, [*FUNCTIONS, *ARRAY_FUNCTIONS])
                 raise InputError(f"the function {brief(word)} is unknown. {hint}")
             leaf = Node("call", word)
@@ -204,6 +221,8 @@ def _convert(node: ast.expr, leaves: dict[str, Node], depth: int) -> Node:
             return Node("compare", [_OPERATORS[type(one)] for one in tests], parts(left, *others))
         case ast.Call(ast.Name(name), arguments, []) if leaves[name].kind == "call":
             name = leaves[name].value
+            if name == "cases" and len(arguments) == 1:
+                return Node("cases", None, parts(*arguments))
             for kind, functions in (("call", FUNCTIONS), ("array call", ARRAY_FUNCTIONS)):
                 one = functions.get(name)
                 if one and one.min_arguments <= len(arguments) <= one.max_arguments:

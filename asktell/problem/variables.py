@@ -11,6 +11,7 @@ import numpy as np
 
 from asktell import checks, limits
 from asktell.errors import InputError, brief, suggest
+from asktell.formats.numbers import parse_number
 
 Label: TypeAlias = str | int | float | bool
 
@@ -44,6 +45,9 @@ class Real:
         when: A formula of other variables. While it is false, this variable has the value `low`.
         size: Makes it an array of so many variables, which `params` has as a list, and tables as
             `t[0]`, `t[1]` and so on. `low` and `high` may then be lists.
+        tolerance: The value as built is normal about the nominal one, and this is three standard
+            deviations: a number, or a share such as "5%". A fixed variable with a tolerance is an
+            uncertain input, such as a load.
 
     Raises:
         InputError: If a bound is not finite, or they are in the wrong order.
@@ -56,9 +60,11 @@ class Real:
     step: float | None = None
     when: str | None = None
     size: int | None = None
+    tolerance: float | str | None = None
 
     def __repr__(self) -> str:
         rest = f"step={self.step}, when={self.when!r}{f', size={self.size}' if self.size else ''}"
+        rest += "" if self.tolerance is None else f", tolerance={self.tolerance!r}"
         return f"Real(low={self.low}, high={self.high}, log={self.log}, {rest})"
 
     def __post_init__(self) -> None:
@@ -70,6 +76,11 @@ class Real:
         _check_order(self.low, self.high)
         if self.log and self.low <= 0:
             raise InputError(f"a log scale needs low above 0, not {self.low}.")
+        if self.tolerance is not None:
+            absolute, relative = read_tolerance(self.tolerance)
+            if relative and self.low == self.high == 0:
+                raise InputError("a tolerance that is a share of 0 is none. Give it as a number.")
+            object.__setattr__(self, "tolerance", absolute or self.tolerance)
         if self.step is not None:
             object.__setattr__(self, "step", _check_step(checks.real("step", self.step), self))
             if self.log:
@@ -156,6 +167,19 @@ class Choice:
 
 Variable: TypeAlias = Real | Integer | Choice
 _KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
+
+
+def read_tolerance(given: Any) -> tuple[float, float]:
+    """A tolerance as an absolute and a relative part, of which one is 0."""
+    if isinstance(given, str):
+        share = parse_number(given.strip().removesuffix("%")) if given.strip()[-1:] == "%" else None
+        if share is not None and 0 < share <= 100:
+            return 0.0, share / 100
+    elif checks.is_number(given) and 0 < given < 1e300:
+        return float(given), 0.0
+    raise InputError(
+        f'tolerance must be a number above 0, or a share such as "5%", not {brief(given)}.'
+    )
 
 
 def elements(name: str, variable: Variable) -> dict[str, Variable]:

@@ -72,7 +72,9 @@ class Config:
 
     def changed_settings(self, study: Study) -> dict[str, Any]:
         """The file's optimizer settings that differ from the study's, apart from the budget."""
-        used = study.settings | {"algorithm": "auto" if study.note else study.name}
+        used = study.settings | {
+            "algorithm": "auto" if study.state_machine.algorithm.is_automatic else study.name
+        }
         asked = {n: v for n, v in self.settings.items() if n != "budget"} | {
             "algorithm": self.algorithm
         }
@@ -88,7 +90,7 @@ class Config:
         # A short trial run must not size the population for good.
         fresh = self.optimizer(budget and max(budget, self.settings.get("budget", 0)))
         with located(f"{self.path}:"):
-            engine_of(fresh).schema.region.check()
+            engine_of(fresh).check()
         wanted = budget or fresh.budget
         engine_of(fresh).set_budget(wanted)
         if not self.database.exists():
@@ -134,7 +136,7 @@ def read_config(path: Path) -> Config:
         tables = lower_keys(tables)
         check_keys(tables, _TABLES)
         for name, table in tables.items():
-            if not isinstance(table, dict) and name not in problems.LISTS:
+            if not isinstance(table, dict) and name not in problems.VALUES:
                 raise InputError(f"{name} must be a table, [{name}], not {brief(table)}.")
         for name, variable in tables.get("variables", {}).items():
             tables["variables"][name] = _lower_word(lower_keys(variable), "type")
@@ -148,6 +150,10 @@ def read_config(path: Path) -> Config:
         for name, source in tables.get("data", {}).items():
             with located(f"[data] {name}:"):
                 tables["data"][name] = _data(source, path.parent, tables.get("units", {}).get(name))
+        for case, table in tables.get("cases", {}).items():
+            for name, source in table.items() if isinstance(table, dict) else ():
+                with located(f"[cases.{case}] {name}:"):
+                    table[name] = _data(source, path.parent, tables.get("units", {}).get(name))
         described = {part: tables[part] for part in problems.PARTS if part in tables}
         problem = problems.from_description(_with_outputs(described, simulator or {}))
     problem = _with_stored_results(problem, database_of(path))

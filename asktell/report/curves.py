@@ -89,7 +89,8 @@ def _by_priority(history: Table, first_ids: Sequence[int]) -> Table:
 def _evaluate(design: Table, paired: list[Pairing]) -> list[dict[str, tuple[Floats, Floats]]]:
     """For each plot, the points of each of its parts."""
     rows, criteria = design.rows, design.schema.criteria
-    _, values = next(criteria.evaluated(rows.X, rows.Y, curves_of(rows.details), lambda v, *_: v))
+    curves = curves_of(rows.details)
+    _, values = next(criteria.evaluated(rows.X, rows.Y, curves, None, lambda v, *_: v))
     every = (
         {"simulated": one.simulated, "measured": one.measured, "residual": one.residual}
         for one in paired

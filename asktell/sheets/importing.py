@@ -13,7 +13,7 @@ from asktell.engine.machine import Engine
 from asktell.engine.recording import Source, record
 from asktell.errors import AskTellError, InputError, suggest
 from asktell.failures import Failure
-from asktell.ledger.additions import read_designs
+from asktell.ledger.additions import read_additions, read_designs
 from asktell.ledger.comparison import differ
 from asktell.ledger.results import read_ids
 from asktell.ledger.rows import OK, Rows
@@ -52,7 +52,9 @@ class _Entry(NamedTuple):
 def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summary:
     """Record each line's results under its id. A row with no results stays pending."""
     problem, engine = study.problem, engine_of(study)
-    wanted = [] if correct else problem.told
+    cases = engine.schema.cases
+    in_every_case = [n for n in problem.told if all(cases.gives(one, [n]) for one in cases.each)]
+    wanted = [] if correct else in_every_case
     variables = required_variables(engine.schema.space) or ["id"]
     sheet, lines = _read(file, engine.schema, ["id", *wanted], [*variables, *wanted])
     if correct and not any(line.cells.keys() & {*problem.told, "status"} for line in lines):
@@ -131,7 +133,7 @@ def add_file(
             continue
         if results is not None:
             added.append(_Entry(line, 0, results))
-            designs.append(params)
+            designs.append(params | line.labels())
             continue
         dropped.update(line.further)
         if line.status.meaning == "cancelled":
@@ -141,21 +143,21 @@ def add_file(
     if queued:
         notes += check_for_misnamed_results(sheet, lines, problem)
     with engine.transaction(write=True):
-        X = read_designs(designs, engine.schema.space, allow_outside=allow_outside)
-        if outside := int((~engine.schema.space.inside(X).all(axis=1)).sum()):
+        outcomes = [entry.results for entry in added]
+        rows = read_additions(designs, outcomes, engine.schema, allow_outside=allow_outside)
+        if outside := int((~engine.schema.space.inside(rows.X).all(axis=1)).sum()):
             engine.allow_outside()
             notes.append(
                 f"{outside} of the rows are outside the bounds or steps. The models learn from "
                 "them, but they cannot reach the front."
             )
         before = engine.read()
-        rows = Rows.blank(1, X, before.Y.shape[1])
         ids = _record(engine, rows, added, sheet, Source.ADD)
         stored = engine.table(np.unique(np.array(ids, dtype=np.int64)))
         after = engine.read()
         answered = int(differ(before, after[: len(before)]).sum())
         counts["added"] = len(after) - len(before) + answered
-        counts["enqueued"] = engine.enqueue(read_designs(queued, engine.schema.space))
+        counts["enqueued"] = engine.enqueue(read_designs(queued, engine.schema))
     engine.advance()
     counts["known already"] = len(added) + len(queued) - counts["added"] - counts["enqueued"]
     if len(after) > len(before) and any("id" in line.cells for line in lines):
@@ -206,8 +208,8 @@ def _matching_rows(lines: list[Line], engine: Engine) -> Table:
 
 def _check_variables(line: Line, row: Row) -> None:
     if name := line.mismatch(row):
-        asked = line.schema.space.flat(row.params)[name]
-        given = str(line.variables[name]).strip()[:80]
+        asked = ({"case": row.case} | row.params | line.schema.space.flat(row.params))[name]
+        given = str((line.cells | line.variables)[name]).strip()[:80]
         raise InputError(
             f"id {row.id} has {name} = {asked!r}, but this row says {given}. Were the rows sorted "
             "without their ids? If the file has what was really run, record it with `asktell add`, "
@@ -220,8 +222,10 @@ def _read_addition(
 ) -> tuple[dict[str, Any], dict[str, Any] | None]:
     """A line's design, and its results or its failure if it has ended."""
     row = line.exported_row(history)
-    params = dict(row.params) if row else line.params()
-    space = history.schema.space
+    space, given = history.schema.space, history.schema.given
+    params = {n: v for n, v in row.params.items() if n not in given} if row else line.params()
+    if "copy" in given and "copy" in line.cells:
+        raise InputError("it is a copy within tolerances, which only `tell` takes, by its id.")
     design = np.array(space.design(params, allow_outside=True))
     results = line.results(row)
     if results is None or not allow_outside:

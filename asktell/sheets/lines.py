@@ -13,6 +13,7 @@ from asktell.errors import FormatError, InputError, brief, suggest
 from asktell.formats import numbers
 from asktell.formats.csv_writing import unescape
 from asktell.formats.text import fold
+from asktell.ledger.additions import case_of, is_same_label
 from asktell.ledger.comparison import same_result
 from asktell.ledger.consistency import COARSEST, is_rounded, scale_of
 from asktell.ledger.results import read_dict
@@ -79,6 +80,22 @@ class Line:
         """The values of the variables that the line gives."""
         return {name: self._variable(name) for name in self.variables}
 
+    def labels(self) -> dict[str, Any]:
+        """What the line says about its case, that case's parameters, and its seed."""
+        cases, found = self.schema.cases, dict[str, Any]()
+        for name in self.cells.keys() & self.schema.given - {"design", "copy"}:
+            if name == "case":
+                text = self.sheet.text(self.cells[name])
+                alike = [case for case in cases.names if fold(case) == fold(text)]
+                found[name] = alike[0] if len(alike) == 1 else text
+            elif cases.types().get(name) is object:
+                found[name] = self.sheet.text(self.cells[name])
+            elif not cases.is_list(name):
+                with contextlib.suppress(FormatError):
+                    found[name] = self.sheet.text(self.cells[name])  # such as true or false
+                    found[name] = self.sheet.number(name, self.cells[name])
+        return found
+
     @cached_property
     def variables(self) -> dict[str, Any]:
         """The cells of the variables, with an array's list split into its elements."""
@@ -102,6 +119,9 @@ class Line:
             partial: Whether the row's values also fill the line's blank cells.
         """
         names, objectives = self.problem.told, self.problem.objectives
+        if self.schema.cases:
+            case = row.case if row else case_of(self.labels(), self.schema)
+            names = tuple(name for name in names if self.schema.cases.gives(case, [name]))
         cells, status = self.cells, self.status
         if status.reason:
             return self.further | {"status": "failed", "reason": status.reason}
@@ -174,7 +194,9 @@ class Line:
                 same = is_rounded(kind, true, value, 0.5001 * last_place)
             if not same:
                 return name
-        return None
+        given, labels = row.params | {"case": row.case}, self.labels()
+        wrong = (n for n in sorted(labels) if n in given and not is_same_label(given[n], labels[n]))
+        return next(wrong, None)
 
     def id_by_variables(self, history: Table) -> int:
         """The id of the one row that has the line's variables, for a file without ids."""
@@ -184,7 +206,7 @@ class Line:
         near = np.ones(len(history), dtype=bool)
         for column, (name, kind) in enumerate(self.schema.space.variables.items()):
             if name in self.variables and not isinstance(kind, Choice):
-                value, X = checks.real(name, self._number(name)), history.rows.X[:, column]
+                value, X = checks.real(name, self._number(name)), history.X[:, column]
                 near &= np.abs(X - value) <= COARSEST * scale_of(kind, X)
         rows = [row for row in history[near] if not self.mismatch(row)]
         rows = [row for row in rows if row.status != "cancelled"] or rows

@@ -62,8 +62,11 @@ def expected_columns(schema: Schema, *needed: Sequence[str]) -> Columns:
     """The columns of a file of variables and results, which must have one set of `needed` names."""
     problem, space = schema.problem, schema.space
     names = [*space.names, *space.arrays, *problem.told, *problem.formulas, *problem.constraints]
+    names += sorted(schema.given)
     known = dict.fromkeys([*RESERVED, *names, *schema.criteria.names])
-    numeric = set(known).difference(RESERVED, (space.names[column] for column in space.labels))
+    numeric = set(known).difference(
+        RESERVED, (space.names[column] for column in space.labels), schema.cases.known
+    )
     units = {name: unit for name in known if (unit := unit_of(name, problem))}
     curves = set(problem.told).difference(problem.objectives)
     objectives = list(problem.objectives)

@@ -9,10 +9,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
-from asktell import limits
+from asktell import checks, limits
 from asktell.checks import storable
 from asktell.errors import InputError, brief, suggest
 from asktell.formats.files import read_bytes
+from asktell.simulation.conditions import split_when
 from asktell.simulation.templates import Scope, Template
 
 PARAMS = "params.json"
@@ -35,6 +36,10 @@ class Inputs:
         outputs: Sequence[str],
     ) -> None:
         self.scope, self.base, self._runs, self._outputs = scope, base.resolve(), runs, outputs
+        self.cases_of: dict[str, list[str | None]] = {}
+        """The load cases in which each template is filled in."""
+        if isinstance(templates, Mapping):
+            templates = {name: self._source(name, entry) for name, entry in templates.items()}
         if not isinstance(templates, Mapping) or not _are_texts([*templates.values()]):
             raise InputError(
                 'templates must be like { "deck.inp" = "deck.in" }, with both names in quotes, '
@@ -66,6 +71,14 @@ class Inputs:
             if not path.exists():
                 raise InputError(f"{path} is a link to nothing, so it cannot be copied in.")
 
+    def _source(self, target: Any, entry: Any) -> Any:
+        """The file of a template, which may be given as { file = "deck.in", when = "..." }."""
+        with checks.located(f"template {target}:"):
+            entry, cases = split_when(entry, self.scope.cases)
+        self.cases_of[inside_name(target)] = cases
+        is_table = isinstance(entry, Mapping) and list(entry) == ["file"]
+        return entry["file"] if is_table else entry
+
     def bring(self, name: str) -> None:
         """Add a file from the TOML file's folder to those that are copied in."""
         if len(PurePath(name).parts) > 1:
@@ -88,7 +101,7 @@ class Inputs:
         """Whether a word of a command means a file in the attempt's folder."""
         return self.brings(name) or PurePath(name).as_posix() in (PARAMS, *self._outputs)
 
-    def prepare(self, folder: Path, params: Mapping[str, Any]) -> None:
+    def prepare(self, folder: Path, params: Mapping[str, Any], case: str | None) -> None:
         """Fill a fresh folder."""
         for path in self.files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
@@ -97,6 +110,8 @@ class Inputs:
         for name in self._outputs:
             (folder / name).unlink(missing_ok=True)  # a stale one in a copied folder
         for target, (source, template) in self.templates.items():
+            if case not in self.cases_of[target]:
+                continue
             (folder / target).parent.mkdir(parents=True, exist_ok=True)
             (folder / target).unlink(missing_ok=True)
             (folder / target).write_bytes(template.data(params))

@@ -1,5 +1,6 @@
 """Reading the results of a finished attempt from its folder, or the reason why it failed."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,9 +12,11 @@ from asktell import checks, limits
 from asktell.errors import InputError, SimulationError, brief, suggest
 from asktell.failures import Cause, Failure
 from asktell.ledger.statuses import stated, status_of
+from asktell.problem.cases import Cases
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota, dakota_drivers
 from asktell.simulation.attempt import Attempt, Record
+from asktell.simulation.conditions import split_when
 from asktell.simulation.diagnosis import judge, last_error_line, streams
 from asktell.simulation.outputs import GRAMMAR, Output, json_number, read_json
 from asktell.simulation.parsing.regex_values import NoMatch
@@ -50,12 +53,23 @@ class Reader:
         """`overall` has the checks on all steps together."""
         self._problem, self._is_dakota = problem, is_dakota
         self._overall: dict[str, Any] = {"checks": overall, "ok_codes": [0]}
-        self.outputs = _outputs({} if outputs is None else outputs, problem)
+        self._cases, self.told = Cases(problem.cases), problem.told
+        self.outputs, self.cases_of = _outputs({} if outputs is None else outputs, problem)
         self.results_file = dakota.RESULTS if is_dakota else RESULTS
         self.files = list(
             dict.fromkeys([self.results_file, *(o.file for o in self.outputs.values())])
         )
         self.steps: Sequence[Step] = ()
+
+    def for_case(self, case: str | None) -> "Reader":
+        """A reader with only the steps, outputs and results of one load case."""
+        if case not in self._cases.names:
+            return self
+        own = copy.copy(self)
+        own.told = tuple(name for name in self.told if self._cases.gives(case, [name]))
+        own.steps = [step for step in self.steps if case in step.cases]
+        own.outputs = {n: one for n, one in self.outputs.items() if case in self.cases_of[n]}
+        return own
 
     @property
     def checks(self) -> list[dict[str, Any]]:
@@ -66,7 +80,8 @@ class Reader:
     def digest(self) -> str:
         """Text that changes whenever the same folder could be read differently."""
         stated = {name: output.stated for name, output in self.outputs.items()}
-        parts = [self.results_file, stated, self._overall, [s.plain for s in self.steps]]
+        parts: list[Any] = [self.results_file, stated, self._overall, [s.plain for s in self.steps]]
+        parts += [self.cases_of, [step.cases for step in self.steps]] if self._cases else []
         return ascii([*parts, GRAMMAR] if self.outputs else parts)
 
     @property
@@ -87,7 +102,7 @@ class Reader:
             reading.failure = self._step_failure(attempt, record)
             self._read_outputs(attempt, reading, detailed)
             self._read_results_file(attempt.folder, reading)
-            for name in self._problem.told:
+            for name in self.told:
                 value = reading.results.get(name, 0)  # `record` checks the points of a curve
                 if not isinstance(value, list) and not math.isfinite(value):
                     raise SimulationError(f"{name} is {value}")
@@ -97,7 +112,7 @@ class Reader:
 
     def failure(self, attempt: Attempt, record: Record | None, reading: Reading) -> Failure | None:
         """The reason why the simulation failed, including a missing result, or None."""
-        missing = [name for name in self._problem.told if name in reading.unread]
+        missing = [name for name in self.told if name in reading.unread]
         if reading.failure or not missing:
             return reading.failure
         ran = (record or {}).get("steps", [{}])[-1]
@@ -149,14 +164,14 @@ class Reader:
                 )
                 reading.warnings += [f"Output {name}: {warning}" for warning in trace.warnings]
             except SimulationError as error:
-                if name in self._problem.told and not isinstance(error, Unreadable):
+                if name in self.told and not isinstance(error, Unreadable):
                     reading.failure = reading.failure or Failure(str(error), Cause.INVALID_VALUE)
                 consequence = "" if isinstance(error, NoMatch) else f", so there is no {name}"
                 reading.unread[name] = f"{error}{consequence}"
 
     def _read_results_file(self, folder: Path, reading: Reading) -> None:
         file = self.results_file
-        needed = [name for name in self._problem.told if name not in self.outputs]
+        needed = [name for name in self.told if name not in self.outputs]
         try:
             if self._is_dakota:
                 found = dakota_drivers.read_results(folder, self._problem, reading.warnings)
@@ -201,16 +216,22 @@ def stamp(path: Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns]
 
 
-def _outputs(outputs: Any, problem: Problem) -> dict[str, Output]:
+def _outputs(
+    outputs: Any, problem: Problem
+) -> tuple[dict[str, Output], dict[str, list[str | None]]]:
+    """The outputs by name, and the load cases in which each is read."""
     if not isinstance(outputs, Mapping):
         raise InputError(f"outputs must be a table, not {brief(outputs)}.")
     known = {*problem.told, *problem.constraints, *problem.formulas, *problem.results}
-    found = {}
+    found, cases_of, cases = {}, {}, Cases(problem.cases)
     for name, table in outputs.items():
         with checks.located(f"output {name}:"):
             unread = [other for other in problem.told if other not in outputs]
             is_typo = get_close_matches(str(name)[:200].casefold(), [n.casefold() for n in unread])
             if name not in known and is_typo:
                 raise InputError(f"it is not an objective or constraint. {suggest(name, unread)}")
+            table, holding = split_when(table, cases)
+            is_told = name in problem.told
+            cases_of[name] = [one for one in holding if not is_told or cases.gives(one, [name])]
             found[name] = Output(table)
-    return found
+    return found, cases_of

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 from asktell.errors import SimulationError, StorageError
 from asktell.failures import Cause, Failure
-from asktell.ledger.setups import Setup, definitions, formula_parts, with_names
+from asktell.ledger.setups import Setup, definitions, formula_parts, in_case, with_names
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota, dakota_drivers
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
@@ -23,6 +23,7 @@ from asktell.simulation.old_attempts import has_same_inputs
 from asktell.simulation.reading import Reader, Reading, stamp
 from asktell.simulation.scanning import STDERR, STDOUT, matching_files
 from asktell.simulation.supervisor import JOB, KILLED, POLL
+from asktell.simulation.templates import Template
 from asktell.simulation.tickets import Answer, NotStarted, Stopped, Ticket
 
 TRIAL = 0
@@ -83,6 +84,7 @@ class Runner:
 
         The plan depends only on the folders, so it can be started again after a kill.
         """
+        params, reader = with_case(params, ticket.case), self.reader.for_case(ticket.case)
         failures = waits = interruptions = 0
         answer: Answer | None = None
         due = 0.0
@@ -111,9 +113,9 @@ class Runner:
             ):
                 continue
             record = record or {"steps": [{}], "error": "its supervisor was killed"}
-            reading = self.reader.read(attempt, record)
+            reading = reader.read(attempt, record)
             reading.warnings += [record["warning"]] if "warning" in record else []
-            if failure := self.reader.failure(attempt, record, reading):
+            if failure := reader.failure(attempt, record, reading):
                 failure = failure._replace(folder=str(attempt.folder), detail=attempt.last_words())
             ended = min(record.get("ended", 0.0), time.time())
             if failure and failure.cause is Cause.WAIT:
@@ -125,7 +127,7 @@ class Runner:
                 if fresh:
                     message = "id %s waits %g s, and is then tried again: %s"
                     logging.getLogger("asktell").warning(message, ticket.id, wait, failure.reason)
-            elif fault := machine_fault(self.reader, attempt, record, failure):
+            elif fault := machine_fault(reader, attempt, record, failure):
                 answer = None
                 if not _was_reported(attempt) and (fresh or ticket.is_queued):
                     raise fault
@@ -152,8 +154,8 @@ class Runner:
     def prepare(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> None:
         folder, identity = attempt.folder, self.identity(params)
         values = {"worker": ticket.worker, **params, "id": ticket.id}
-        self.inputs.prepare(folder, values)
-        steps = [step.job(folder, values) for step in self.reader.steps]
+        self.inputs.prepare(folder, values, ticket.case)
+        steps = [step.job(folder, values) for step in self.reader.for_case(ticket.case).steps]
         (folder / PARAMS).write_text(json.dumps(params, indent=1) + "\n")
         if self.protocol in dakota.PROTOCOLS:
             dakota_drivers.prepare(
@@ -167,15 +169,22 @@ class Runner:
         }
         job |= {"stale": {name: stamp(folder / name) for name in brought}, "identity": identity}
         job["setup"] = self.setup().digest
-        attempt.set_job(job | {"run": ticket.run, "asked_at": ticket.asked_at})
+        attempt.set_job(job | {"run": ticket.run, "asked_at": ticket.asked_at, "case": ticket.case})
 
     def setup(self) -> Setup:
         """The set-up that an attempt would have if it started now."""
         steps, scope = self.reader.steps, self.inputs.scope
-        templates = {f"template {name}": one for name, (_, one) in self.inputs.templates.items()}
-        for number, step in enumerate(steps, 1):
-            where = f" of step {number}" if number > 1 else ""
-            templates |= {label + where: one for label, one in step.templates.items()}
+        templates: dict[str, Template] = {}
+        for case in scope.cases.each:
+            own = {
+                f"template {name}": one
+                for name, (_, one) in self.inputs.templates.items()
+                if case in self.inputs.cases_of[name]
+            }
+            for number, step in enumerate(self.reader.for_case(case).steps, 1):
+                where = f" of step {number}" if number > 1 else ""
+                own |= {label + where: one for label, one in step.templates.items()}
+            templates |= {in_case(label, case): one for label, one in own.items()}
         prints = {label: template.fingerprint for label, template in templates.items()}
         contents = self.inputs.fingerprints([path for step in steps for path in step.all_scripts])
         contents |= {label: digest for label, (digest, _) in prints.items()}
@@ -205,18 +214,22 @@ class Runner:
         parts = [params, commands, setup.contents, setup.placeholders]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
-    def trial(self) -> tuple[Attempt, dict[str, Any]] | None:
+    def last_trials(self, case: str | None) -> list[Attempt]:
+        """The latest attempt of `asktell check` in this case, if there is one."""
+        return [one for one in self.earlier_attempts(TRIAL) if one.job().get("case") == case][-1:]
+
+    def trial(self, case: str | None = None) -> tuple[Attempt, dict[str, Any]] | None:
         """The latest attempt of `asktell check` and its design, if nothing has changed since."""
-        for attempt in self.earlier_attempts(TRIAL)[-1:]:
+        for attempt in self.last_trials(case):
             params, record = attempt.load(PARAMS), attempt.record()
             if params and record and attempt.job().get("identity") == self.identity(params):
                 return attempt, params
         return None
 
-    def good_trial(self) -> tuple[Attempt, dict[str, Any]] | None:
-        if found := self.trial():
-            attempt, record = found[0], found[0].record()
-            if self.reader.failure(attempt, record, self.reader.read(attempt, record)):
+    def good_trial(self, case: str | None = None) -> tuple[Attempt, dict[str, Any]] | None:
+        if found := self.trial(case):
+            attempt, record, reader = found[0], found[0].record(), self.reader.for_case(case)
+            if reader.failure(attempt, record, reader.read(attempt, record)):
                 return None
         return found
 
@@ -244,10 +257,10 @@ class Runner:
         )
 
     def _adopt_trial(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> bool:
-        trials = self.earlier_attempts(TRIAL)[-1:] if ticket.id else []
+        trials = self.last_trials(ticket.case) if ticket.id else []
         if attempt.folder.exists() or not trials or trials[0].load(PARAMS) != params:
             return False
-        if not self.good_trial():
+        if not self.good_trial(ticket.case):
             return False
         job = trials[0].job() | {"run": ticket.run, "asked_at": ticket.asked_at}
         (trials[0].folder / JOB).write_text(json.dumps(job), encoding="utf-8")
@@ -315,6 +328,11 @@ def _old_names(params: dict[str, Any], earlier: dict[str, Any]) -> dict[str, str
             names[new] = old
             del gone[old]
     return names
+
+
+def with_case(params: dict[str, Any], case: str | None) -> dict[str, Any]:
+    """The content of params.json."""
+    return params if case is None else params | {"case": case}
 
 
 def _was_reported(attempt: Attempt) -> bool:

@@ -13,6 +13,7 @@ from asktell.failures import Failure
 from asktell.formats.files import PathLike
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
+from asktell.simulation.conditions import case_of
 from asktell.simulation.inputs import Inputs, texts
 from asktell.simulation.reading import Reader
 from asktell.simulation.runner import Runner
@@ -35,7 +36,8 @@ class Simulator:
         command: The program and its arguments, if there is one step.
         folder: The folder in which each attempt gets a subfolder.
         base: The folder that the other paths are relative to.
-        templates: For each name in an attempt's folder, the template to fill in for it.
+        templates: For each name in an attempt's folder, the template to fill in for it. A dict
+            of `file` and `when` limits it to some load cases; steps and outputs take `when` too.
         files: Files or folders to copy in. They may have wildcards.
         links: Like `files`, but linked instead of copied.
         steps: Instead of `command`: dicts with `command` and any of the next six keywords.
@@ -122,6 +124,14 @@ class Simulator:
                     "queue `run --dask`.",
                     parsed[-1].name,
                 )
+        for case in scope.cases.names:
+            if not reader.for_case(case).steps:
+                raise InputError(f"no step applies to the case {case}.")
+        if problem.noisy and not (scope.uses_seed or is_dakota):
+            logging.getLogger("asktell").warning(
+                "The problem is noisy, but no template or command uses {{ seed }}. Replicates will "
+                "be identical, unless the simulator reads its seed from params.json or draws one."
+            )
         self.runner = Runner(
             problem,
             self.folder,
@@ -136,7 +146,12 @@ class Simulator:
 
     def __call__(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The results for `params`, with their `folder`. A failure raises SimulationError."""
-        results = self.runner.simulate(dict(params), Ticket(0, os.urandom(6).hex())).results
+        cases = self.runner.inputs.scope.cases
+        ticket = Ticket(0, os.urandom(6).hex(), case=case_of(params, cases))
+        seed = {"seed": 1} if self.problem.noisy else {}
+        results = self.runner.simulate(
+            seed | dict(params) | cases.params(ticket.case), ticket
+        ).results
         if isinstance(results, Failure):
             error = SimulationError(results.reason)
             error.folder, error.detail = results.folder, results.detail

@@ -10,12 +10,13 @@ from typing import Any
 
 from asktell import checks
 from asktell.errors import InputError, brief
+from asktell.simulation.conditions import split_when
 from asktell.simulation.inputs import Inputs, inside_name, texts
 from asktell.simulation.outputs import compile_regex, file_name
 from asktell.simulation.templates import Scope, Template
 
 CHECKS = ("fail_if", "require", "wait_if")
-_KEYS = ("command", "stdin", "ok_codes", "env", *CHECKS)
+_KEYS = ("command", "stdin", "ok_codes", "env", "when", *CHECKS)
 _SCRIPTS = {".py", ".sh", ".pl", ".rb", ".jl", ".r", ".m", ".js", ".tcl", ".lua", ".jar", ".ps1"}
 _INTERPRETER = re.compile(r"python[\d.]*|(ba|z|da)?sh|perl|ruby|julia|Rscript|node|tclsh|lua")
 _FOLDER = re.compile(r"^(?:[A-Za-z]:)?[/\\][^{}]*[/\\]|(?<=[=:])/[^:={}\s]*/")
@@ -39,6 +40,7 @@ class Step:
         if not isinstance(table := checks.lower_keys(table), Mapping):
             raise InputError(f"a step is a table with a command, not {brief(table)}.")
         checks.check_keys(table, _KEYS)
+        table, self.cases = split_when(table, scope.cases)
         self.words = words = texts("command", table.get("command") or [])
         if not words:
             raise InputError("command is empty.")

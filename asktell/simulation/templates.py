@@ -31,16 +31,22 @@ class Scope:
     def __init__(self, problem: Problem) -> None:
         self.variables = flatten(problem.variables)
         stated = [*problem.variables, *problem.objectives, *problem.constraints, *problem.results]
-        self.formulas = formulas_of(problem, ["id", "worker"])
-        self.own = {"id", "worker"} - {*stated, *problem.formulas, *problem.data}
+        own = ["id", "worker", *["seed"] * problem.noisy]
+        self.formulas = formulas_of(problem, own)
+        self.cases = self.formulas.cases
+        self.own = {*own} - {*stated, *problem.formulas, *problem.data}
         self._defined = {*problem.formulas, *problem.data}
         self.used: set[str] = set()
         """The problem's formulas and data that placeholders have needed."""
+        self.uses_seed = False
         self.formats: dict[str, set[str]] = {}
         """For each variable in a placeholder, the formats that round it; "" for any other use."""
         given = {name: value_type(kind) for name, kind in self.variables.items()}
         self.types = self.formulas.types(
-            dict.fromkeys(stated, float) | given | dict.fromkeys(self.own, int)
+            dict.fromkeys([*stated, *self.cases.results, *self.formulas.across.references], float)
+            | given
+            | dict.fromkeys(self.own, int)
+            | self.cases.types()
         )
 
     def rounded(self) -> dict[str, str]:
@@ -50,9 +56,11 @@ class Scope:
         }
 
     def parse(self, text: str) -> Formula:
-        formula = Formula(text, self.formulas.known, arrays=self.formulas.arrays)
-        for name in sorted(self.formulas.inputs(formula.names) - {*self.variables, *self.own}):
+        formula = self.formulas.uncounted(text)
+        inputs = self.formulas.inputs(formula.names)
+        for name in sorted(inputs - {*self.variables, *self.own, *self.cases.known}):
             raise InputError(f"{name} is not known before the simulation.")
+        self.uses_seed |= "seed" in inputs
         self.used.update(self.formulas.written(formula) & self._defined)
         return formula
 
@@ -63,8 +71,9 @@ class Scope:
         faults: Faults = {}
         values: Values = {
             name: np.array([params[name]], dtype=object if isinstance(params[name], str) else float)
-            for name in self.formulas.inputs(formula.names)
+            for name in self.formulas.inputs(formula.names).difference(self.cases.known)
         }
+        values |= self.cases.values(params["case"]) if self.cases else {}
         self.formulas.fill(self.formulas.needed(formula.names), values, 1, faults)
         [value] = to_python(formula.evaluate(values, 1, faults), formula.type_of(self.types))
         if value is None or (isinstance(value, list) and None in value):

@@ -31,6 +31,8 @@ class Ticket:
     """Whether attempts are batch jobs, which may be preempted, or finish between two runs."""
     env: dict[str, str] | None = None
     """The environment of a simulator that runs here. None is that of this process."""
+    case: str | None = None
+    """The row's load case."""
 
 
 class Answer(NamedTuple):

@@ -56,7 +56,7 @@ def from_definition(definition: Mapping[str, Any]) -> Optimizer[Any]:
                 optimizer = build(from_description(problem), name, {**settings, "budget": 1})
             except InputError as error:
                 raise FormatError(str(error).rstrip(".")) from None
-            optimizer.note = note
+            optimizer.note, optimizer.is_automatic = note, bool(definition.get("is_automatic"))
             snapshot.load_former_choices(engine_of(optimizer), definition.get("former_choices"))
             return optimizer
     raise FormatError("its algorithm, problem or settings are missing")

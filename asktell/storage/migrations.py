@@ -40,7 +40,11 @@ def _from_1(content: dict[str, Any]) -> None:
 
 
 def _from_2(content: dict[str, Any]) -> None:
-    content |= {"details": [], "setups": []}
+    content |= {"details": [], "setups": [], "is_automatic": bool(content.get("note"))}
+    if isinstance(counters := content.get("counters"), dict):
+        counters |= {"started": to_plain(np.empty(0, dtype=np.int64)), "rows_at_last_plan": 0}
+    if isinstance(queue := content.get("queue"), dict):
+        queue["follow_ups"] = to_plain(np.empty((0, 3), dtype=np.int64))
     if isinstance(described := content.get("problem"), dict):
         with contextlib.suppress(InputError):
             # Format 2 took an expression of results, such as "z - y", for the name of a result.
@@ -85,6 +89,6 @@ def migrate_rows(rows: Rows, schema: Schema, version: int) -> None:
         told = {f"{name} is {v}" for name in schema.criteria.told for v in ("nan", "inf", "-inf")}
         for place, reason in enumerate(map(str, rows.reasons[failed])):
             if reason in told or reason == faults.get(place):
-                rows.details[failed[place]] = Details(Cause.NOT_FINITE)
+                rows.details[failed[place]] = Details(cause=Cause.NOT_FINITE)
             elif "exit status" in reason:
-                rows.details[failed[place]] = Details(Cause.EXIT_STATUS)
+                rows.details[failed[place]] = Details(cause=Cause.EXIT_STATUS)

@@ -35,7 +35,6 @@ class StoredEngine(Engine):
 
     def __init__(self, path: Path) -> None:
         self.path, self.database = path, Database(path)
-        self._search = None
         self._lock, self._turn, self._inside = threading.RLock(), threading.Lock(), False
         self._version = VERSION
         self._revisions: dict[str, int] = {}

@@ -188,15 +188,16 @@ def revise_study(
         old, settings = engine.algorithm, dict(wanted)
         problem = old.problem if problem is None else keep_told(problem, old.problem)
         kept = settings_for(engine, problem)
-    choose_anew = old.note and getattr(problem, "n_obj", 0) != old.problem.n_obj
+    choose_anew = old.is_automatic and getattr(problem, "n_obj", 0) != old.problem.n_obj
     name = settings.pop("algorithm", "auto" if choose_anew else old.name)
     if name != old.name:
         kept = {key: kept[key] for key in ("budget", "seed", "duplicates")}
     if settings.get("divisions"):
         kept.pop("population", None)
     successor = build(problem, name, kept | settings)
-    successor.note = successor.note or ("" if "algorithm" in wanted else old.note)
-    engine_of(successor).schema.region.check()  # it may take a while, so before the lock
+    if old.is_automatic and not successor.is_automatic and "algorithm" not in wanted:
+        successor.note, successor.is_automatic = old.note, True
+    engine_of(successor).check()  # it may take a while, so before the lock
     with (
         contextlib.nullcontext() if dry_run else sole_runner(study),
         engine.transaction(write=not dry_run),

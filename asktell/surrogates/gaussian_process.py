@@ -248,6 +248,36 @@ class Process:
             self._alpha / np.einsum("ij,ij->j", self._inverse_factor, self._inverse_factor)
         )
 
+    def standardized_errors(self) -> Floats:
+        """The leave-one-out residuals, each divided by its standard deviation."""
+        precision = np.einsum("ij,ij->j", self._inverse_factor, self._inverse_factor)
+        return np.asarray(self._alpha / np.sqrt(precision * max(self._variance, 1e-300)))
+
+    def from_others(
+        self, X: Floats, y: Floats, noise: Floats, further: Floats
+    ) -> tuple[Floats, Floats]:
+        """With this kernel, but other data, whose `noise` has a variance for each row: the mean and
+        variance at each row of `X` given the other rows, and then at `further` given all.
+        """
+        from scipy.linalg import lapack
+
+        points, scale = self._points(X), max(self._variance, 1e-300)
+        K = _covariance(points, points, self._smooth)
+        K.flat[:: len(K) + 1] += noise / scale
+        inverse = lapack.dtrtri(_factor(K, 1e-10), lower=True, overwrite_c=True)[0]
+        alpha, precision = (
+            inverse.T @ (inverse @ (y - y.mean())),
+            np.einsum("ij,ij->j", inverse, inverse),
+        )
+        means, variances = [y - alpha / precision], [scale / precision - noise]
+        for start in range(0, len(further), 2_048):
+            new = self._points(further[start : start + 2_048])
+            K = _covariance(new, points, self._smooth)
+            prior = 1 + squared_norms(new.features) + squared_norms(new.paired) ** 2
+            means.append(y.mean() + K @ alpha)
+            variances.append(scale * (prior - squared_norms(K @ inverse.T)))
+        return np.concatenate(means), np.maximum(np.concatenate(variances), 0)
+
     def predict(self, X: Floats, deviations: float = 0.0) -> Floats:
         """The mean, plus so many standard deviations."""
         if deviations:

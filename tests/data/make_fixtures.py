@@ -11,14 +11,14 @@ from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from toys import BRACKET, NAMES, bracket, finish, make, simulate
+from toys import BRACKET, NAMES, STRUT, SWEEPS, bracket, finish, make, simulate, strut
 
 import asktell
 from asktell import Problem, Real, Simulator, Study
 
 folder = Path(tempfile.mkdtemp())  # a study notes where it was written
-for name in NAMES:
-    opt = make(name, budget=40)
+for name in [*NAMES, *SWEEPS]:
+    opt = make(name, budget=40, **{"levels": 3} if name == "grid" else {})
     known = {"web": 3, "gap": 1, "ribs": 5, "alloy": "Ti"}
     for id_ in range(1, 25):
         if id_ == 10:
@@ -66,6 +66,14 @@ with Study.create(folder / "setups.sqlite", make("de", line, budget=2)) as study
         study.revise(old_results="redo" if load == 2 else None, budget=study.budget + 2)
     study.save(folder / "setups.msgpack")
 shutil.rmtree(folder / "runs")
+
+# Cases, noise, tolerances and a curve, with a design and its copies under way.
+with Study.create(folder / "grouped.sqlite", make("nsga2", STRUT, budget=30)) as study:
+    asktell.run(study, strut)
+    study.confirm(study.designs[0].id, 3)
+    study.ask(3)
+    study.save(folder / "grouped.msgpack")
+    (folder / "grouped.json").write_text(json.dumps(study.history.to_dicts()) + "\n")
 for lock in folder.glob("*.lock"):
     lock.unlink()
 shutil.copytree(folder, Path(__file__).with_name(sys.argv[1]))

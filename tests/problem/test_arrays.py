@@ -206,7 +206,7 @@ def test_responses_give_back_the_objective_and_residuals_keep_its_order(text):
     U = history.schema.space.to_unit(history.X)
     assert structure.apply(U, R) == pytest.approx(np.hstack((history.F, history.G)), rel=1e-9)
     assert history.G[:, 0].tolist() == [max(row.results["c"]) for row in history]
-    assert structure.is_least_squares == FORMS[text] == is_least_squares(Schema(stated).criteria)
+    assert structure.is_least_squares == FORMS[text] == is_least_squares(Schema(stated))
     if FORMS[text]:
         squares = (structure.residuals(U, R) ** 2).sum(axis=1)
         assert squares.argsort().tolist() == history.F[:, 0].argsort().tolist()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgpack
 import pytest
-from toys import NAMES, bracket, distinct, finish, make, simulate
+from toys import NAMES, SWEEPS, bracket, distinct, finish, make, simulate, strut
 
 import asktell
 from asktell import FormatError, StorageError, Study
@@ -106,7 +106,8 @@ def test_a_failed_save_leaves_the_old_file(data, tmp_path, monkeypatch):
         for version in (1, 2, 3)
         for file in [*(f"{name}.msgpack" for name in NAMES), "study.sqlite"]
         if (version, file) != (1, "de.msgpack")
-    ],
+    ]
+    + [f"format-3/{name}.msgpack" for name in SWEEPS],
 )
 def test_files_of_each_format_open_whole_and_carry_on(file, tmp_path):
     copy = shutil.copy(DATA / file, tmp_path)
@@ -124,6 +125,15 @@ def test_files_of_each_format_open_whole_and_carry_on(file, tmp_path):
     run.fail(25)
     assert list(finish(run).history)[:22] == old[:22]
     assert (run.done_reason, distinct(run.history)) == ("budget spent", 42)
+
+
+@pytest.mark.parametrize("file", ["grouped.msgpack", "grouped.sqlite"])
+def test_a_study_with_cases_noise_and_copies_opens_whole_and_carries_on(file, tmp_path):
+    copy = shutil.copy(DATA / "format-3" / file, tmp_path)
+    run = Study.open(copy) if file.endswith("sqlite") else asktell.load(copy)
+    assert run.history.to_dicts() == json.loads((DATA / "format-3/grouped.json").read_text())
+    assert asktell.run(run, strut) == "budget spent" and run.spent == 36
+    assert [row.design for row in run.history[30:]] == [1] * 6
 
 
 @pytest.mark.parametrize("file", ["changed.msgpack", "changed.sqlite"])
