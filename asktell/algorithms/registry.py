@@ -40,8 +40,9 @@ _BUILT_IN: tuple[type[Optimizer[Any]], ...] = (
     RVEAStar,
     Assisted,
 )
-ALGORITHMS = {kind.name: kind for kind in (*_BUILT_IN, Sobol, LHS, Grid)}
+_SWEEPS: tuple[type[Optimizer[Any]], ...] = (Sobol, LHS, Grid)
 """A user's algorithm may replace a sweep, since released programs use names such as "grid"."""
+ALGORITHMS = {kind.name: kind for kind in (*_BUILT_IN, *_SWEEPS)}
 
 
 def register(kind: Kind) -> Kind:
