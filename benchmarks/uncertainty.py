@@ -1,0 +1,247 @@
+"""Load cases, noise and tolerances, on published problems whose true values are known.
+
+Usage: python uncertainty.py JOB [--half tuning|reported] [--seeds N] [--file CSV]
+       python uncertainty.py table [--file CSV]
+
+JOB is cases, noise, quiet or tolerances. Runs that the file already has are skipped. The job
+`duplicates` is the baseline for noise: run it with an older release on PYTHONPATH.
+
+Most problems come from pymoo. The cases, the noise and the tolerances are added here:
+
+- A case evaluates the problem at a point that is shifted by 6% of each range, in a fixed direction.
+- Noise is normal, with a share of the front's range, or of a constraint's standard deviation.
+- A tolerance is 3% of each range, except in the two published reliability problems.
+"""
+
+import argparse
+import csv
+import functools
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import moocore
+import numpy as np
+from pymoo.problems import get_problem
+
+import asktell
+from asktell import Problem, Real
+
+FILE = Path(__file__).with_name("results") / "uncertainty.csv"
+FIELDS = ["job", "problem", "setting", "seed", "score", "z", "error", "stated", "true", "seconds"]
+PROBLEMS = {
+    "cases": {"tuning": ["bnh", "zdt1"], "reported": ["srn", "dtlz2", "carside"]},
+    "noise": {"tuning": ["bnh", "zdt1"], "reported": ["srn", "dtlz2", "zdt2"]},
+    "tolerances": {"tuning": ["bnh", "osy"], "reported": ["srn", "youn-choi", "cantilever"]},
+}
+SIZES = {"zdt1": {"n_var": 5}, "zdt2": {"n_var": 5}, "dtlz2": {"n_var": 5, "n_obj": 2}}
+RATE = 0.99
+
+
+def youn_choi(X):
+    """Youn and Choi, Computers & Structures 82 (2004). Both variables have a deviation of 0.3."""
+    a, b = X.T
+    margins = (
+        a**2 * b / 20,
+        (a + b - 5) ** 2 / 30 + (a - b - 12) ** 2 / 120,
+        80 / (a**2 + 8 * b + 5),
+    )
+    return (a + b)[:, None], 1 - np.column_stack(margins)
+
+
+def cantilever(X):
+    """Wu, Shin, Sues and Cesare, AIAA 2001-1522. The loads and the material are uncertain."""
+    w, t, side, down, strength, modulus = X.T
+    stress = 600 * down / (w * t**2) + 600 * side / (w**2 * t)
+    sag = 4e6 / (modulus * w * t) * np.hypot(down / t**2, side / w**2)
+    return (w * t)[:, None], np.column_stack((stress / strength, sag / 2.2535)) - 1
+
+
+@functools.cache
+def source(name):
+    """A function from X to F and G, the bounds, and the tolerances."""
+    if name == "youn-choi":
+        return youn_choi, np.zeros(2), np.full(2, 10.0), np.full(2, 0.9)
+    if name == "cantilever":
+        fixed, sigma = [500, 1000, 4e4, 2.9e7], np.array([0, 0, 100, 100, 2e3, 1.45e6])
+        return cantilever, np.array([1, 1, *fixed]), np.array([4, 4, *fixed]), 3 * sigma
+    one = get_problem(name, **SIZES.get(name, {}))
+
+    def function(X):
+        F, G = one.evaluate(X, return_values_of=["F", "G"])
+        return F, np.empty((len(X), 0)) if G is None else G
+
+    return function, one.xl, one.xu, 0.03 * (one.xu - one.xl)
+
+
+def stated(name, *, tolerant=False, **keys):
+    function, low, high, tolerances = source(name)
+    F, G = function(high[None])
+    variables = {
+        f"x{i}": Real(a, b, **{"tolerance": t} if tolerant and t else {})
+        for i, (a, b, t) in enumerate(zip(low, high, tolerances, strict=True))
+    }
+    objectives = {f"f{i}": "min" for i in range(F.shape[1])}
+    return Problem(variables, objectives, {f"g{i}": "<= 0" for i in range(G.shape[1])}, **keys)
+
+
+def finish(opt, evaluate):
+    while not opt.done:
+        batch = opt.ask()
+        opt.tell(batch.ids, *evaluate(batch))
+    return opt
+
+
+def in_case(name, X, case):
+    """The shift is towards the middle of the box, so that it stays inside the bounds."""
+    function, low, high, _ = source(name)
+    towards = low + (high - low) * np.random.default_rng(case).integers(2, size=len(low))
+    return function(X + 0.06 * (towards - X))
+
+
+def worst(name, X):
+    F, G = zip(*(in_case(name, X, case) for case in range(3)), strict=True)
+    return np.max(F, axis=0), np.max(G, axis=0)
+
+
+def as_built(name, X, samples):
+    """The nominal objectives, and the share of copies that meet all constraints."""
+    function, _, _, tolerances = source(name)
+    deviations = np.random.default_rng(1).standard_normal((samples, X.shape[1])) * tolerances / 3
+    passed = [(function(x + deviations)[1] <= 0).all(axis=1).mean() for x in X]
+    return function(X)[0], np.array(passed)
+
+
+@functools.cache
+def reference(name, job):
+    """The front of a long run of NSGA-II on the true values."""
+    problem, budget = stated(name), 20_000
+    true = functools.partial(worst, name) if job == "cases" else source(name)[0]
+    if job == "tolerances":
+        problem = Problem(problem.variables, problem.objectives, {"rate": f">= {RATE}"})
+        budget, true = 3_000, lambda X: as_built(name, X, 8_000)
+    opt = asktell.create(problem, "nsga2", budget=budget, population=60, seed=0)
+    return finish(opt, lambda batch: [v.reshape(len(batch), -1) for v in true(batch.X)]).front(200).F
+
+
+def igd_plus(front, F, G):
+    low, span, F = front.min(axis=0), np.ptp(front, axis=0), F[(G <= 0).all(axis=1)]
+    return moocore.igd_plus((F - low) / span, (front - low) / span) if len(F) else np.inf
+
+
+def cases(name, setting, seed):
+    """48 designs, with each case told or with only the worst."""
+
+    def each(batch):
+        results = [in_case(name, x[None], int(c.case[1])) for x, c in zip(batch.X, batch, strict=True)]
+        return [np.vstack(part) for part in zip(*results, strict=True)]
+
+    if setting == "each":
+        problem = stated(name, cases={f"c{case}": {} for case in range(3)})
+        opt = finish(asktell.create(problem, budget=144, seed=seed), each)
+    else:
+        opt = asktell.create(stated(name), budget=48, seed=seed)
+        finish(opt, lambda batch: worst(name, batch.X))
+    return {"score": igd_plus(reference(name, "cases"), *worst(name, opt.front().X))}
+
+
+def noise(name, share, seed, *, way="noisy"):
+    """160 simulations. `z`, `error` and `stated` are those of the pick's first objective."""
+    (function, low, high, _), front = source(name), reference(name, "noise")
+    spread = function(np.random.default_rng(0).uniform(low, high, (500, len(low))))[1].std(axis=0)
+    rng, sizes = np.random.default_rng(seed), (np.ptp(front, axis=0), spread)
+
+    def evaluate(batch):
+        pairs = zip(function(batch.X), sizes, strict=True)
+        return [true + float(share) * size * rng.standard_normal(true.shape) for true, size in pairs]
+
+    problem = stated(name, noisy=True) if way == "noisy" else stated(name)
+    opt = asktell.create(problem, budget=160, seed=seed, duplicates=way == "duplicates")
+    found = finish(opt, evaluate).front()
+    row = {"score": igd_plus(front, *function(found.X)) if len(found) else np.inf}
+    if way == "noisy" and float(share) and len(found):
+        pick = opt.pick()
+        F, G = function(np.array([list(pick.params.values())]))
+        error, standard = pick.results["f0"] - F[0, 0], pick.standard_errors["f0"]
+        row |= {"z": error / standard, "error": error / sizes[0][0], "stated": standard / sizes[0][0]}
+        row |= {"true": int((G <= 0).all())} if G.size else {}
+    return row
+
+
+def tolerances(name, _, seed):
+    """150 simulations. The score is the share of the true hypervolume, or of the best objective."""
+    problem = stated(name, tolerant=True, min_pass_rate=RATE)
+    opt = asktell.create(problem, budget=150, seed=seed)
+    found = finish(opt, lambda batch: source(name)[0](batch.X)).front()
+    if not len(found):
+        return {"score": 0, "true": 0}
+    pick, front = opt.pick(), reference(name, "tolerances")
+    F, rates = as_built(name, found.X, 20_000)
+    row = {"stated": pick.pass_rate, "true": rates[found.ids == pick.id].item()}
+    F = F[rates >= 0.97]  # a design that is not robust after all does not count
+    if F.shape[1] == 1 or not len(F):
+        return row | {"score": front.min() / F.min() if len(F) else 0}
+    corner = front.max(axis=0) + 0.1 * np.ptp(front, axis=0)
+    return row | {"score": moocore.hypervolume(F, corner) / moocore.hypervolume(front, corner)}
+
+
+JOBS = {
+    "cases": ("cases", ["each", "worst"], cases),
+    "noise": ("noise", ["0.05", "0.2"], noise),
+    "duplicates": ("noise", ["0.05", "0.2"], functools.partial(noise, way="duplicates")),
+    "quiet": ("noise", ["noisy", "plain"], lambda name, way, seed: noise(name, 0, seed, way=way)),
+    "tolerances": ("tolerances", [""], tolerances),
+}
+
+
+def stored(file):
+    if not file.exists():
+        file.write_text(",".join(FIELDS) + "\n")
+    return list(csv.DictReader(file.read_text().splitlines()))
+
+
+def measure(job, half, seeds, file):
+    kind, settings, run = JOBS[job]
+    done = {tuple(row[key] for key in FIELDS[:4]) for row in stored(file)}
+    for seed in range(1, seeds + 1):
+        for key in ((job, n, s, str(seed)) for n in PROBLEMS[kind][half] for s in settings):
+            if key not in done:
+                reference(key[1], kind)
+                start = time.process_time()
+                row = run(*key[1:3], seed) | {"seconds": time.process_time() - start}
+                cells = [f"{row[name]:.4g}" if name in row else "" for name in FIELDS[4:]]
+                with open(file, "a") as stream:
+                    stream.write(",".join([*key, *cells]) + "\n")
+
+
+def table(file):
+    groups = defaultdict(list)
+    for row in stored(file):
+        groups[row["job"], row["problem"], row["setting"]].append(row)
+
+    def column(rows, name):
+        return np.array([float(row[name]) for row in rows if row[name]])
+
+    for key, rows in sorted(groups.items()):
+        scores = column(rows, "score")
+        print(*key, f"{len(rows)} runs, median {np.median(scores):.4g}, range {min(scores):.4g} to {max(scores):.4g}")
+    noisy, tolerant = ([r for r in stored(file) if r["job"] == j] for j in ("noise", "tolerances"))
+    if len(z := column(noisy, "z")):
+        ratio = np.sqrt(np.mean(column(noisy, "stated") ** 2) / np.mean(column(noisy, "error") ** 2))
+        print(f"Picks: mean z {z.mean():.2f}, within 2: {np.sum(abs(z) <= 2)} of {len(z)}")
+        print(f"Stated over true RMS error: {ratio:.2f}")
+        print(f"Truly feasible: {column(noisy, 'true').sum():g} of {len(column(noisy, 'true'))}")
+    if len(rates := column(tolerant, "true")):
+        print(f"Picks with a true pass rate of 0.97: {np.sum(rates >= 0.97)} of {len(rates)}")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("job", choices=[*JOBS, "table"])
+    parser.add_argument("--half", choices=["tuning", "reported"], default="reported")
+    parser.add_argument("--seeds", type=int, default=11)
+    parser.add_argument("--file", type=Path, default=FILE)
+    given = parser.parse_args()
+    if given.job != "table":
+        measure(given.job, given.half, given.seeds, given.file)
+    table(given.file)
