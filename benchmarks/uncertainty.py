@@ -121,7 +121,9 @@ def reference(name, job):
         problem = Problem(problem.variables, problem.objectives, {"rate": f">= {RATE}"})
         budget, true = 3_000, lambda X: as_built(name, X, 8_000)
     opt = asktell.create(problem, "nsga2", budget=budget, population=60, seed=0)
-    return finish(opt, lambda batch: [v.reshape(len(batch), -1) for v in true(batch.X)]).front(200).F
+    return (
+        finish(opt, lambda batch: [v.reshape(len(batch), -1) for v in true(batch.X)]).front(200).F
+    )
 
 
 def igd_plus(front, F, G):
@@ -133,7 +135,9 @@ def cases(name, setting, seed):
     """48 designs, with each case told or with only the worst."""
 
     def each(batch):
-        results = [in_case(name, x[None], int(c.case[1])) for x, c in zip(batch.X, batch, strict=True)]
+        results = [
+            in_case(name, x[None], int(c.case[1])) for x, c in zip(batch.X, batch, strict=True)
+        ]
         return [np.vstack(part) for part in zip(*results, strict=True)]
 
     if setting == "each":
@@ -153,7 +157,9 @@ def noise(name, share, seed, *, way="noisy"):
 
     def evaluate(batch):
         pairs = zip(function(batch.X), sizes, strict=True)
-        return [true + float(share) * size * rng.standard_normal(true.shape) for true, size in pairs]
+        return [
+            true + float(share) * size * rng.standard_normal(true.shape) for true, size in pairs
+        ]
 
     problem = stated(name, noisy=True) if way == "noisy" else stated(name)
     opt = asktell.create(problem, budget=160, seed=seed, duplicates=way == "duplicates")
@@ -163,7 +169,11 @@ def noise(name, share, seed, *, way="noisy"):
         pick = opt.pick()
         F, G = function(np.array([list(pick.params.values())]))
         error, standard = pick.results["f0"] - F[0, 0], pick.standard_errors["f0"]
-        row |= {"z": error / standard, "error": error / sizes[0][0], "stated": standard / sizes[0][0]}
+        row |= {
+            "z": error / standard,
+            "error": error / sizes[0][0],
+            "stated": standard / sizes[0][0],
+        }
         row |= {"true": int((G <= 0).all())} if G.size else {}
     return row
 
@@ -224,10 +234,15 @@ def table(file):
 
     for key, rows in sorted(groups.items()):
         scores = column(rows, "score")
-        print(*key, f"{len(rows)} runs, median {np.median(scores):.4g}, range {min(scores):.4g} to {max(scores):.4g}")
+        print(
+            *key,
+            f"{len(rows)} runs: {np.median(scores):.4g}, {min(scores):.3g}-{max(scores):.3g}",
+        )
     noisy, tolerant = ([r for r in stored(file) if r["job"] == j] for j in ("noise", "tolerances"))
     if len(z := column(noisy, "z")):
-        ratio = np.sqrt(np.mean(column(noisy, "stated") ** 2) / np.mean(column(noisy, "error") ** 2))
+        ratio = np.sqrt(
+            np.mean(column(noisy, "stated") ** 2) / np.mean(column(noisy, "error") ** 2)
+        )
         print(f"Picks: mean z {z.mean():.2f}, within 2: {np.sum(abs(z) <= 2)} of {len(z)}")
         print(f"Stated over true RMS error: {ratio:.2f}")
         print(f"Truly feasible: {column(noisy, 'true').sum():g} of {len(column(noisy, 'true'))}")

@@ -13,7 +13,7 @@ from asktell import Choice, Integer, Problem, Real
 @pytest.mark.parametrize("name", ["sobol", "lhs"])
 def test_each_of_32_intervals_of_each_variable_gets_one_of_32_designs(name):
     X = finish_arrays(make(name, BOX, budget=32)).history.X
-    assert (np.sort((X * 32).astype(int), axis=0).T == np.arange(32)).all()
+    assert (np.arange(32) == np.sort((X * 32).astype(int), axis=0).T).all()
 
 
 def test_a_grid_has_both_bounds_and_no_illegal_point():
@@ -27,7 +27,9 @@ def test_a_grid_has_both_bounds_and_no_illegal_point():
 def test_a_grid_beyond_the_budget_says_so_and_covers_the_space_early():
     opt = finish_arrays(make("grid", BOX, budget=16, levels=4))
     assert "256 points" in opt.note
-    assert all(np.unique(column, return_counts=True)[1].tolist() == [4] * 4 for column in opt.history.X.T)
+    assert all(
+        np.unique(column, return_counts=True)[1].tolist() == [4] * 4 for column in opt.history.X.T
+    )
 
 
 @pytest.mark.parametrize("name", SWEEPS)

@@ -20,7 +20,11 @@ WITH_DIVE = replace(WING, cases={**WING.cases, "dive": {"alpha": -1, "share": 0}
 
 
 def wing(p):
-    return {"drag": p["alpha"] * p["camber"], "lift": p["alpha"] + p["camber"], "moment": -p["alpha"] * p["camber"]}
+    return {
+        "drag": p["alpha"] * p["camber"],
+        "lift": p["alpha"] + p["camber"],
+        "moment": -p["alpha"] * p["camber"],
+    }
 
 
 def started(*cambers, problem=WING, budget=20):
@@ -86,7 +90,10 @@ def test_a_calibration_fits_several_tests_through_cases_with_their_own_data():
         {"k": Real(0, 9)},
         {"total": "min"},
         results=["force"],
-        cases={"short": {"travel": [1, 2], "test": [3, 6]}, "long": {"travel": [1, 2, 4], "test": [3, 6, 12]}},
+        cases={
+            "short": {"travel": [1, 2], "test": [3, 6]},
+            "long": {"travel": [1, 2, 4], "test": [3, 6, 12]},
+        },
         formulas={"misfit": "sum((force - test) ** 2)", "total": "sum(cases(misfit))"},
     )
     opt = asktell.create(problem, budget=40, seed=1)
@@ -125,7 +132,10 @@ def test_add_needs_a_case():
 @pytest.mark.parametrize(
     ("make_bad", "message"),
     [
-        (lambda: replace(WING, cases={"a": {"alpha": 1, "share": 1}, "climb": {"share": 1}}), "alpha"),
+        (
+            lambda: replace(WING, cases={"a": {"alpha": 1, "share": 1}, "climb": {"share": 1}}),
+            "alpha",
+        ),
         (lambda: replace(WING, cases={"climb": {"camber": 1, "share": 1}}), "camber"),
         (lambda: replace(WING, formulas={**WING.formulas, "climb_lift": "lift.clim"}), "climb"),
         (lambda: replace(WING, variables={"t": Real(0, 1, when="alpha > 2")}), "alpha"),

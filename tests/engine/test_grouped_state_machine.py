@@ -92,7 +92,11 @@ class Designs(RuleBasedStateMachine):
     @precondition(lambda self: self.out)
     @rule(rows=st.lists(ANY_ROW, min_size=1, max_size=8))
     def tell(self, rows):
-        ids = [self.pick(row, "pending" if self.ids("pending") else "ok", "failed") for row in rows if self.ids("pending", "ok", "failed")]
+        ids = [
+            self.pick(row, "pending" if self.ids("pending") else "ok", "failed")
+            for row in rows
+            if self.ids("pending", "ok", "failed")
+        ]
         self.call("tell", ids, [results(self.out[id_].params) for id_ in ids])
         self.status |= dict.fromkeys(ids, "ok")
 
