@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from asktell.algorithms.sweeps import LHS as LHS
     from asktell.algorithms.sweeps import Grid as Grid
     from asktell.algorithms.sweeps import Sobol as Sobol
+    from asktell.algorithms.trust_region.search import TrustRegion as TrustRegion
     from asktell.analysis.modelling import Model as Model
     from asktell.analysis.modelling import Prediction as Prediction
     from asktell.analysis.modelling import fit as fit
@@ -61,6 +62,7 @@ else:
     _MODULES = {
         "algorithms.ar_moea": "ARMOEA",
         "algorithms.assisted.search": "Assisted",
+        "algorithms.trust_region.search": "TrustRegion",
         "algorithms.de": "DE",
         "algorithms.maoeadra": "MaOEADRA",
         "algorithms.moea_crl": "MOEACRL",

@@ -7,7 +7,8 @@ from asktell import Choice, Integer, Problem, Real
 from asktell.algorithms.registry import ALGORITHMS
 
 SWEEPS = ["sobol", "lhs", "grid"]
-NAMES = [name for name in ALGORITHMS if name not in SWEEPS]
+NAMES = [name for name in ALGORITHMS if name not in (*SWEEPS, "trust-region")]
+"""With several objectives `trust-region` is `assisted`, so it has tests of its own."""
 
 MIXED = Problem(
     variables={

@@ -5,16 +5,35 @@ from typing import Any
 from asktell.algorithms.assisted.search import HANDOVER
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
+from asktell.problem.structure import has_structure, is_least_squares
 
 _MAX_ASSISTED_VARIABLES = 200
+_MAX_FITTED_VARIABLES = 100  # for the trust region, with least squares
+_MAX_REFINED_VARIABLES = 20  # for the trust region, with another objective
 
 
-def choose(problem: Problem, budget: int) -> tuple[str, dict[str, Any], str]:
+def choose(problem: Problem, budget: int, *, noisy: bool) -> tuple[str, dict[str, Any], str]:
     """An algorithm's name, its settings, and the reason. Its population follows from the budget."""
-    n_free = Schema(problem).space.n_free
+    schema = Schema(problem)
+    n_free, genes = schema.space.n_free, schema.space.genes
+    is_continuous, is_mostly_ordered = not genes.levels.any(), 2 * genes.unordered.sum() <= n_free
+    if (
+        is_least_squares(schema.criteria)
+        and is_mostly_ordered
+        and 0 < n_free <= _MAX_FITTED_VARIABLES
+    ):
+        reason = "the objective is least squares, so it models the residuals and refines locally"
+        return "trust-region", {}, f"{reason}, with restarts"
+    formulas = ""
+    if has_structure(schema.criteria):
+        formulas = "; it models the results, and applies the formulas to the predictions"
+    is_constrained = problem.n_obj == 1 and problem.n_con > 0
+    if is_constrained and is_continuous and not noisy and 0 < n_free <= _MAX_REFINED_VARIABLES:
+        reason = "for one objective under constraints, global search and local refinement alternate"
+        return "trust-region", {}, reason + formulas
     if n_free <= _MAX_ASSISTED_VARIABLES:
         reason = f"models guide the first {HANDOVER:,} simulations, and evolution any after them"
-        return "assisted", {"batch_size": None}, reason
+        return "assisted", {"batch_size": None}, reason + formulas
     reason = f"{n_free} variables are too many for models"
     if problem.n_obj == 1:
         return "de", {"population": min(max(budget // 300, 20), 100)}, reason

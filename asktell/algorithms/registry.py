@@ -17,6 +17,7 @@ from asktell.algorithms.nsga2 import NSGA2
 from asktell.algorithms.nsga3 import ANSGA3, ARNSGA3, NSGA3
 from asktell.algorithms.rvea import RVEA, RVEAStar
 from asktell.algorithms.sweeps import LHS, Grid, Sobol
+from asktell.algorithms.trust_region.search import TrustRegion
 from asktell.engine.calls import engine_of
 from asktell.engine.optimizer import Optimizer
 from asktell.errors import InputError, brief, suggest
@@ -39,6 +40,7 @@ _BUILT_IN: tuple[type[Optimizer[Any]], ...] = (
     RVEA,
     RVEAStar,
     Assisted,
+    TrustRegion,
 )
 _SWEEPS: tuple[type[Optimizer[Any]], ...] = (Sobol, LHS, Grid)
 """A user's algorithm may replace a sweep, since released programs use names such as "grid"."""
@@ -95,7 +97,10 @@ def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Opti
         )
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be an asktell.Problem, not {brief(problem)}.")
-        name, chosen, reason = auto.choose(problem, checks.whole("budget", settings["budget"], 1))
+        budget = checks.whole("budget", settings["budget"], 1)
+        name, chosen, reason = auto.choose(
+            problem, budget, noisy=settings.get("duplicates") is True
+        )
         optimizer = build(
             problem, name, chosen | {k: v for k, v in settings.items() if v is not None}
         )

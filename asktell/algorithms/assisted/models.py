@@ -1,8 +1,12 @@
 """Surrogate models of a problem's objectives, constraints and failures, used together."""
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 
 from asktell._arrays import Floats, Ints, Rng
+from asktell.algorithms.assisted.formula_model import FormulaModel
 from asktell.algorithms.assisted.training_set import TrainingSet
 from asktell.engine.context import Context
 from asktell.engine.state import Solutions, best_of
@@ -14,6 +18,7 @@ from asktell.surrogates.warping import Asinh, WarpedProcess
 _MODELLED_CONSTRAINTS = 10  # with a model of their own, which bounds the cost of a step
 _TUNED_AT_ONCE = 6  # models tuned in one step, for the same reason
 _SAFETY_MARGIN = 0.5  # standard deviations by which a design must be predicted feasible
+_SPREAD_SAMPLES = 6  # from which the standard deviation of a formula is estimated
 _PREDICTED_AT_ONCE = 4_096  # rows, which bounds the memory of a covariance matrix
 _WARPS = Asinh(1e3), Asinh(1.0), Asinh(0.1)  # from nearly linear to nearly logarithmic
 
@@ -67,7 +72,7 @@ class Models:
         size = np.quantile(np.abs(G - centre), 0.5, axis=0, method="lower")
         size = np.where(size > 1e-200, size, np.maximum(np.abs(G - centre).max(axis=0), 1e-200))
         Y, low, high = (scaled(values, centre, size) for values in (G, low, high))
-        excess = np.maximum(low - Y, Y - high)
+        excess, self._constraint_units = np.maximum(low - Y, Y - high), size
         counts = (excess > 0).sum(axis=0) * ~self._computed[self._n_obj :]
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         for column in order[:_MODELLED_CONSTRAINTS].tolist():
@@ -137,11 +142,17 @@ class Models:
 
     def error(self) -> float:
         """The median leave-one-out error in the scaled objectives, over the better results."""
-        known = self.data.known
-        rank = ranks(known.F, known.violation)
-        columns = [self._outputs[m].leave_one_out_errors()[: len(known)] for m in self._modelled]
-        errors = np.array(columns).reshape(-1, len(known)).T
-        return float(np.median(np.linalg.norm(errors[rank <= np.median(rank)], axis=1)))
+        return float(np.median(np.linalg.norm(self._errors(self._modelled), axis=1)))
+
+    @cached_property
+    def _better(self) -> Ints:
+        rank = ranks(self.data.known.F, self.data.known.violation)
+        return np.flatnonzero(rank <= np.median(rank))
+
+    def _errors(self, rows: list[int]) -> Floats:
+        """The leave-one-out errors of the better results, with a column for each of some models."""
+        columns = [self._outputs[row].leave_one_out_errors()[self._better] for row in rows]
+        return np.array(columns).reshape(-1, len(self._better)).T
 
     def tuned(self, turn: int, evaluations: int) -> Floats:
         """Better hyperparameters. With many models, each `turn` tunes the next few."""
@@ -150,3 +161,83 @@ class Models:
             row = rows[(turn * _TUNED_AT_ONCE + place) % len(rows)]
             thetas[row] = self._outputs[row].tuned(evaluations, restart=turn % 4 == 3)
         return thetas
+
+
+class FormulaModels(Models):
+    """Predicts each objective and constraint through its formula, where that is more accurate.
+
+    A formula is often less smooth than the results in it, but not always: a curve with a moving
+    peak is harder to model than the peak's height. Leave-one-out errors decide.
+    """
+
+    def __init__(self, data: TrainingSet, context: Context, rng: Rng) -> None:
+        super().__init__(data, context)
+        self._model = FormulaModel(data.known, context, rng)
+        units = np.concatenate((self._span, self._constraint_units))
+        errors = np.nan_to_num(self._model.errors[self._better] / units, nan=1e6, posinf=1e6)
+        chosen = ~self._computed
+        for row in np.flatnonzero(chosen).tolist():
+            if row in self._outputs:
+                direct = self._errors([row])
+                chosen[row] = np.sqrt(errors[:, row]).mean() <= np.sqrt(direct).mean()
+        self._objectives = np.flatnonzero(chosen[: self._n_obj])
+        self._constraints = np.flatnonzero(chosen[self._n_obj :])
+        self._formula_errors = errors[:, self._objectives]
+        self._modelled = [row for row in self._modelled if not chosen[row]]
+        self._floor[self._objectives] = -np.inf
+        for row in [*(self._n_obj + self._constraints).tolist(), len(data.thetas) - 2]:
+            self._limits.pop(row, None)
+
+    def predict(self, U: Floats) -> Solutions:
+        predicted = super().predict(U)
+        if not len(U) or not len(self._objectives) + len(self._constraints):
+            return predicted
+        values, F = self._model.predict(U), predicted.F
+        F[:, self._objectives] = self.scale(values[:, : self._n_obj])[:, self._objectives]
+        violation = predicted.violation + np.isnan(F).any(axis=1)
+        if len(self._constraints):
+            margins, deviations = self._margins(U, values)
+            one_sided = np.isinf(margins).any(axis=0)
+            excess = _SAFETY_MARGIN * deviations * one_sided - margins.min(axis=0)
+            violation += np.maximum(excess, 0).sum(axis=1)
+        return replace(predicted, F=np.nan_to_num(F, nan=1e6), violation=violation)
+
+    def _margins(self, U: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """How far the constraints lie inside their low and high limits, and their deviations."""
+        columns, units = self._n_obj + self._constraints, self._constraint_units[self._constraints]
+        G, (low, high) = values[:, columns], self._context.limits[:, self._constraints]
+        changes = np.nan_to_num(self._model.samples(U, _SPREAD_SAMPLES)[:, :, columns] - G) / units
+        margins = np.array([G - low, high - G]) / units
+        return np.where(np.isnan(margins), -1.0, margins), np.sqrt((changes**2).mean(axis=0))
+
+    def samples(self, predicted: Solutions, normal: Floats) -> Floats:
+        F = super().samples(predicted, normal)
+        if len(self._objectives):
+            drawn = self.scale(self._model.samples(predicted.U, len(normal))[:, :, : self._n_obj])
+            F[:, :, self._objectives] = np.nan_to_num(drawn, nan=1e6)[:, :, self._objectives]
+        return F
+
+    def feasibility(self, predicted: Solutions) -> Floats:
+        from scipy.special import log_ndtr
+
+        total = np.log(np.maximum(super().feasibility(predicted), 1e-300))
+        if len(self._constraints):
+            margins, deviations = self._margins(predicted.U, self._model.predict(predicted.U))
+            total += log_ndtr(margins / np.maximum(deviations, 1e-12)).sum(axis=(0, 2))
+        return np.asarray(np.exp(total - total.max()))
+
+    def posterior(self, U: Floats) -> tuple[Floats, Floats, float]:
+        """The formula gives the means and deviations, and the direct model the correlations."""
+        if not len(self._objectives):
+            return super().posterior(U)
+        known, predicted = self.data.known, self.predict(U)
+        mean = predicted.F[:, 0]
+        drawn = self.samples(predicted, np.zeros((2 * _SPREAD_SAMPLES, 1)))[:, :, 0]
+        covariance = self._outputs[0].process.posterior(encode(U, self.genes))[1]
+        factors = drawn.std(axis=0) / np.sqrt(np.maximum(covariance.diagonal(), 1e-12))
+        best = self.scale(known.F[known.violation == 0]).min(initial=mean.max())
+        return mean, covariance * np.outer(factors, factors), float(best)
+
+    def error(self) -> float:
+        errors = np.hstack((self._errors(self._modelled), self._formula_errors))
+        return float(np.median(np.linalg.norm(errors, axis=1)))

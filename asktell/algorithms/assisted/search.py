@@ -9,7 +9,7 @@ from asktell import checks, limits
 from asktell._arrays import Floats, Ints, Rng
 from asktell.algorithms.assisted.evolution import evolve, mixed_offspring
 from asktell.algorithms.assisted.infill import SAME, explore, infill, screened_offspring
-from asktell.algorithms.assisted.models import Models
+from asktell.algorithms.assisted.models import FormulaModels, Models
 from asktell.algorithms.assisted.training_set import (
     TrainingSet,
     empty_training_set,
@@ -85,11 +85,15 @@ class Assisted(Optimizer[AssistedState]):
         if self._sample_left(state) > len(self.context.pending) - self.context.backlog:
             return self.first_sample(len(ids), rng)
         evidence, count = state.evidence, len(ids)
-        models = Models(evidence, self.context)
+        if self.context.structure:
+            models: Models = FormulaModels(evidence, self.context, rng)
+            error = models.error()
+        else:
+            models, error = Models(evidence, self.context), state.error
         pending = models.predict(self.context.pending[-_MAX_PENDING:])
         tried = np.vstack((evidence.known.U, evidence.failed, pending.U))
         draws = (rng.random() + np.arange(count)) / count
-        offspring_share = np.interp(state.error, _MODEL_ERRORS, _OFFSPRING_SHARES)
+        offspring_share = np.interp(error, _MODEL_ERRORS, _OFFSPRING_SHARES)
         far = int(np.sum(draws < _EXPLORATION_SHARE))
         modelled = int(np.sum(draws >= _EXPLORATION_SHARE + offspring_share))
 

@@ -1,0 +1,1 @@
+"""Trust-region search with restarts, for least squares and other lone objectives."""
