@@ -1,7 +1,7 @@
 """Runs an entrant on the yardstick, and adds a line for each run to results/yardstick.csv.
 
-Runs that the file has are not repeated. An entrant is optuna-gp, botorch, one of asktell's
-algorithms, or any other label for `auto` of whichever asktell is imported.
+Runs that the file has are not repeated. An entrant is optuna-gp, botorch, parmoo, one of
+asktell's algorithms, or any other label for `auto` of whichever asktell is imported.
 """
 
 import argparse
@@ -11,9 +11,10 @@ import itertools
 import time
 from pathlib import Path
 
+from composite import COMPOSITES
 from problems import HALVES, task
 from regimes import REGIMES
-from rivals import botorch_nehvi, optuna_gp
+from rivals import botorch_nehvi, optuna_gp, parmoo
 from scoring import RESULTS, reference_front, score
 
 COLUMNS = ["half", "regime", "problem", "budget", "entrant", "seed", "score", "seconds"]
@@ -22,6 +23,8 @@ EVOLUTION = ("ar-moea", "moea-crl", "moead-amr", "maoeadra", "nsga2")
 
 
 def runner(entrant, regime):
+    if entrant == "parmoo":
+        return lambda name, *rest: parmoo(COMPOSITES[name.removeprefix("composite:")], *rest)
     if entrant in RIVALS:
         return lambda name, budget, seed: RIVALS[entrant](task(name), budget, seed)
     run = REGIMES[regime].run

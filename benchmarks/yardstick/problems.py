@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from composite import COMPOSITES
 from engineering import DESIGNS, actuator
 
 import asktell
@@ -18,6 +19,8 @@ TUNING = {
     "single": "bbob:1:20 bbob:8:5 bbob:10:5 bbob:15:10 bbob:21:2 bbob:7:5",
     "small": "botorch:CarSideImpact pymoo:welded_beam biobj:2:5 own:rocket-injector",
     "long": "own:zdt1 own:glt1 own:wfg4 own:dtlz7",
+    "composite": "composite:dtlz2 composite:welded-beam composite:ten-bar-truss composite:absorber "
+    "composite:gas-oil composite:kursawe",
 }
 REPORTED = {
     "smooth": "botorch:VehicleSafety botorch:DiscBrake botorch:ConstrainedBraninCurrin "
@@ -29,6 +32,8 @@ REPORTED = {
     "single": "bbob:2:10 bbob:6:5 bbob:9:2 bbob:14:20 bbob:17:5 bbob:22:5",
     "small": "botorch:VehicleSafety botorch:DiscBrake biobj:3:5 biobj:6:10",
     "long": "biobj:6:10 design:tower-72 botorch:DH1 botorch:VehicleSafety",
+    "composite": "composite:zdt3 composite:poloni composite:fonseca composite:side-impact "
+    "composite:speed-reducer composite:stepped-beam composite:spill composite:ladder-filter",
 }
 """Fixed before any tuning. COCO's names are suite:function:variables, in instance 1."""
 HALVES = {"tuning": TUNING, "reported": REPORTED}
@@ -119,6 +124,9 @@ def task(name):
         return _coco(kind, *map(int, rest))
     if kind == "botorch":
         return _botorch(*rest)
+    if kind == "composite":
+        source = COMPOSITES[rest[0]]
+        return Task(source.evaluate, np.array(source.low), np.array(source.high))
     if kind == "pymoo":
         from pymoo.problems import get_problem
 

@@ -4,6 +4,7 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
+from composite import COMPOSITES
 from problems import task
 from scoring import reference_front
 
@@ -87,6 +88,16 @@ def eight_workers(name, budget, seed):
     return opt.front().X
 
 
+def with_formulas(name, budget, seed):
+    """The simulator's results are told, and the objectives are formulas of them."""
+    source = COMPOSITES[name.removeprefix("composite:")]
+    opt = asktell.create(source.problem(), budget=budget, seed=seed)
+    while not opt.done:
+        batch = opt.ask()
+        opt.tell(batch.ids, [source.simulate(x) for x in batch.X])
+    return opt.front().X
+
+
 class Regime(NamedTuple):
     problems: str
     budgets: tuple
@@ -104,6 +115,8 @@ REGIMES = {
     "cluster": Regime("small", (48,), after_cluster),
     "workers": Regime("small", (100,), eight_workers),
     "noise": Regime("small", (160,), noisy),
+    "objectives": Regime("composite", (60,)),
+    "formulas": Regime("composite", (60,), with_formulas),
     "ladder": Regime("long", (20_000, 5_000, 2_001, 2_000, 500, 200), beginning),
     "long": Regime("long", (20_000,)),
     "extended": Regime("long", (5_000,), extended),

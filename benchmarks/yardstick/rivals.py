@@ -1,4 +1,4 @@
-"""Other libraries' optimizers. Each function returns the designs that it simulated."""
+"""The rivals, each behind one function."""
 
 import warnings
 
@@ -74,3 +74,95 @@ def botorch_nehvi(task, budget, seed):
         new, _ = optimize_acqf(acquisition, box, count, 2, 128, {"maxiter": 40}, sequential=True)
         U = torch.cat((U, new))
     return task.low + U.numpy() * (task.high - task.low)
+
+
+def dfols(residuals, low, high, budget, seed, restarts=False):
+    """DFO-LS with its default settings, in variables scaled to the bounds."""
+    import dfols
+
+    np.random.seed(seed)  # noqa: NPY002  (DFO-LS draws from the global generator)
+    settings = {}
+    if restarts:
+        settings = {"restarts.use_restarts": True, "restarts.max_unsuccessful_restarts": budget}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        dfols.solve(
+            residuals,
+            (low + high) / 2,
+            bounds=(low, high),
+            scaling_within_bounds=True,
+            maxfun=budget,
+            user_params=settings,
+            do_logging=False,
+        )
+
+
+def powell(method, function, low, high, start, budget):
+    """The values that SciPy's COBYQA or COBYLA simulates, from `start` in the unit box."""
+    from scipy.optimize import NonlinearConstraint, minimize
+
+    simulated = {}
+
+    def values(u):
+        u = np.clip(u, 0, 1)  # COBYLA may step outside the bounds
+        if u.tobytes() not in simulated:
+            simulated[u.tobytes()] = function(low + u * (high - low))
+        return simulated[u.tobytes()]
+
+    options = {
+        "COBYQA": {"maxfev": budget, "initial_tr_radius": 0.2, "final_tr_radius": 1e-8},
+        "COBYLA": {"maxiter": budget, "rhobeg": 0.2, "tol": 1e-8},
+    }
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        minimize(
+            lambda u: values(u)[0],
+            start,
+            method=method,
+            bounds=[(0, 1)] * len(low),
+            constraints=NonlinearConstraint(lambda u: values(u)[1:], -np.inf, 0),
+            options=options[method],
+        )
+    return list(simulated.values())[:budget]
+
+
+def parmoo(source, budget, seed):
+    """ParMOO with the same results and formulas: a Latin hypercube of 16, then batches of 4.
+
+    It uses Gaussian RBF surrogates, local pattern search and random epsilon constraints.
+    """
+    import jax
+    from parmoo import MOOP
+    from parmoo.acquisitions import RandomConstraint
+    from parmoo.optimizers import LocalSurrogate_PS
+    from parmoo.searches import LatinHypercube
+    from parmoo.surrogates import GaussRBF
+
+    jax.config.update("jax_enable_x64", True)
+    names, X = [f"x{i}" for i in range(len(source.low))], []
+    shapes = {k: np.shape(v) for k, v in source.simulate(np.array(source.high, float)).items()}
+    ends = np.cumsum([int(np.prod(shape)) for shape in shapes.values()]).tolist()
+
+    def simulate(x):
+        X.append(np.array([x[name] for name in names], dtype=float))
+        return np.concatenate([np.ravel(value) for value in source.simulate(X[-1]).values()])
+
+    def objective(index):
+        def value(x, outputs):
+            parts = jax.numpy.split(jax.numpy.atleast_1d(outputs["results"]), ends[:-1])
+            results = {k: part.reshape(shapes[k]) for k, part in zip(shapes, parts, strict=True)}
+            return source.objectives([x[name] for name in names], results, jax.numpy)[index]
+
+        return value
+
+    moop = MOOP(LocalSurrogate_PS, hyperparams={"np_random_gen": seed})
+    for name, low, high in zip(names, source.low, source.high, strict=True):
+        moop.addDesign({"name": name, "lb": float(low), "ub": float(high)})
+    models = {"search": LatinHypercube, "surrogate": GaussRBF, "hyperparams": {"search_budget": 16}}
+    moop.addSimulation({"name": "results", "m": ends[-1], "sim_func": simulate} | models)
+    for index in range(len(source.formulas)):
+        moop.addObjective({"name": f"f{index}", "obj_func": objective(index)})
+    for _ in range(4):
+        moop.addAcquisition({"acquisition": RandomConstraint})
+    moop.solve(sim_max=budget)
+    return np.array(X[:budget])
