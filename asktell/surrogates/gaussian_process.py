@@ -33,7 +33,7 @@ def default_theta(n_inputs: int) -> Floats:
     return np.concatenate((np.zeros(n_inputs), lengths, _PRIOR_VARIANCES))
 
 
-def _warp_inputs(X: Floats, warps: Floats) -> tuple[Floats, Floats]:
+def warp_inputs(X: Floats, warps: Floats) -> tuple[Floats, Floats]:
     """Map each u = x + 0.5 to log(1 + (e^w - 1) u) / w. Also return the derivative by w.
 
     This is the log scale of a variable whose bounds have the ratio e^w. It is linear beyond them.
@@ -116,7 +116,7 @@ def _cost(theta: Floats, X: Floats, y: Floats, smooth: bool) -> tuple[float, Flo
     from scipy.linalg import lapack
 
     d, noise = X.shape[1], float(np.exp(theta[-1]))
-    Z, by_warp = _warp_inputs(X, theta[:d])
+    Z, by_warp = warp_inputs(X, theta[:d])
     stretched, paired, features = _Points.of(Z, theta)
     K, slope = _kernel(stretched, stretched, smooth)
     products = paired @ paired.T
@@ -216,7 +216,7 @@ class Process:
         self._inverse_factor: Floats = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
 
     def _points(self, X: Floats) -> _Points:
-        return _Points.of(_warp_inputs(X, self._theta[: X.shape[1]])[0], self._theta)
+        return _Points.of(warp_inputs(X, self._theta[: X.shape[1]])[0], self._theta)
 
     def negative_log_likelihood(self, y: Floats) -> float:
         """The part of the negative log likelihood that depends on `y`."""

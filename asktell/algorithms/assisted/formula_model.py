@@ -10,6 +10,7 @@ from asktell.algorithms.assisted.responses import Responses
 from asktell.engine.context import Context
 from asktell.engine.state import Solutions
 from asktell.operators.sorting import ranks
+from asktell.surrogates.gaussian_process import warp_inputs
 from asktell.surrogates.preprocessing import encode
 from asktell.surrogates.shared_kernel import SharedProcess, default_theta, tune
 
@@ -65,10 +66,12 @@ class _Group:
 class FormulaModel:
     """Predicts rows of the minimised objectives and then the constraints."""
 
-    def __init__(self, known: Solutions, context: Context, rng: Rng) -> None:
+    def __init__(self, known: Solutions, warps: Floats, context: Context, rng: Rng) -> None:
+        """`warps` are those of the inputs, as in `gaussian_process`."""
+        self._warps = warps
         self._responses = responses = Responses(context)
         self._genes, R = context.genes, responses.of(known)
-        X, rank = encode(known.U, self._genes), ranks(known.F, known.violation)
+        X, rank = self._inputs(known.U), ranks(known.F, known.violation)
         self._groups: list[_Group] = []
         self._width, self._count, self._rng = R.shape[1], len(known), rng
         good, left_out = rank <= np.median(rank), R.copy()
@@ -83,6 +86,9 @@ class FormulaModel:
         self.errors = np.abs(responses.apply(known.U, left_out) - responses.apply(known.U, R))
         """The absolute leave-one-out errors of the known rows. NaN where a formula has no value."""
 
+    def _inputs(self, U: Floats) -> Floats:
+        return warp_inputs(encode(U, self._genes), self._warps)[0] - 0.5
+
     def predict(self, U: Floats) -> Floats:
         return np.asarray(self._apply(U, None)[0])
 
@@ -95,7 +101,7 @@ class FormulaModel:
         count = 1 if normal is None else normal.shape[1]
         if len(U) > 1 and count * len(U) * self._width > _VALUES_AT_ONCE:
             return np.hstack([self._apply(part, normal) for part in np.array_split(U, 2)])
-        X, R = encode(U, self._genes), np.empty((count, len(U), self._width))
+        X, R = self._inputs(U), np.empty((count, len(U), self._width))
         for place, group in enumerate(self._groups):
             predicted = group.predict(X, None if normal is None else normal[place])
             R[:, :, group.place] = predicted

@@ -172,7 +172,9 @@ class FormulaModels(Models):
 
     def __init__(self, data: TrainingSet, context: Context, rng: Rng) -> None:
         super().__init__(data, context)
-        self._model = FormulaModel(data.known, context, rng)
+        n_inputs = encode(data.known.U[:0], self.genes).shape[1]
+        warps = data.thetas[list(self._outputs) or [0], :n_inputs].mean(axis=0)
+        self._model = FormulaModel(data.known, warps, context, rng)
         units = np.concatenate((self._span, self._constraint_units))
         errors = np.nan_to_num(self._model.errors[self._better] / units, nan=1e6, posinf=1e6)
         chosen = ~self._computed
