@@ -166,7 +166,7 @@ def noise(name, share, seed, *, way="noisy"):
     found = finish(opt, evaluate).front()
     row = {"score": igd_plus(front, *function(found.X)) if len(found) else np.inf}
     if way == "noisy" and float(share) and len(found):
-        pick = opt.pick()
+        pick = asktell.pick(found)
         F, G = function(np.array([list(pick.params.values())]))
         error, standard = pick.results["f0"] - F[0, 0], pick.standard_errors["f0"]
         row |= {
@@ -185,7 +185,7 @@ def tolerances(name, _, seed):
     found = finish(opt, lambda batch: source(name)[0](batch.X)).front()
     if not len(found):
         return {"score": 0, "true": 0}
-    pick, front = opt.pick(), reference(name, "tolerances")
+    pick, front = asktell.pick(found), reference(name, "tolerances")
     F, rates = as_built(name, found.X, 20_000)
     row = {"stated": pick.pass_rate, "true": rates[found.ids == pick.id].item()}
     F = F[rates >= 0.97]  # a design that is not robust after all does not count

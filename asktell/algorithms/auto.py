@@ -12,23 +12,22 @@ _MAX_FITTED_VARIABLES = 100  # for the trust region, with least squares
 _MAX_REFINED_VARIABLES = 20  # for the trust region, with another objective
 
 
-def choose(problem: Problem, budget: int, *, noisy: bool) -> tuple[str, dict[str, Any], str]:
+def choose(problem: Problem, budget: int, *, duplicates: bool) -> tuple[str, dict[str, Any], str]:
     """An algorithm's name, its settings, and the reason. Its population follows from the budget."""
     schema = Schema(problem)
     n_free, genes = schema.space.n_free, schema.space.genes
-    is_continuous, is_mostly_ordered = not genes.levels.any(), 2 * genes.unordered.sum() <= n_free
-    if (
-        is_least_squares(schema.criteria)
-        and is_mostly_ordered
-        and 0 < n_free <= _MAX_FITTED_VARIABLES
-    ):
+    # With a `min_pass_rate`, feasibility is an estimate that no formula of results gives.
+    is_nominal = not problem.min_pass_rate
+    is_fit = is_nominal and is_least_squares(schema) and 2 * genes.unordered.sum() <= n_free
+    if is_fit and 0 < n_free <= _MAX_FITTED_VARIABLES:
         reason = "the objective is least squares, so it models the residuals and refines locally"
         return "trust-region", {}, f"{reason}, with restarts"
     formulas = ""
-    if has_structure(schema.criteria):
+    if is_nominal and has_structure(schema):
         formulas = "; it models the results, and applies the formulas to the predictions"
+    may_be_smooth = is_nominal and not (duplicates or problem.noisy or genes.levels.any())
     is_constrained = problem.n_obj == 1 and problem.n_con > 0
-    if is_constrained and is_continuous and not noisy and 0 < n_free <= _MAX_REFINED_VARIABLES:
+    if is_constrained and may_be_smooth and 0 < n_free <= _MAX_REFINED_VARIABLES:
         reason = "for one objective under constraints, global search and local refinement alternate"
         return "trust-region", {}, reason + formulas
     if n_free <= _MAX_ASSISTED_VARIABLES:

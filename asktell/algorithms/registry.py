@@ -40,11 +40,10 @@ _BUILT_IN: tuple[type[Optimizer[Any]], ...] = (
     RVEA,
     RVEAStar,
     Assisted,
-    TrustRegion,
 )
-_SWEEPS: tuple[type[Optimizer[Any]], ...] = (Sobol, LHS, Grid)
-"""A user's algorithm may replace a sweep, since released programs use names such as "grid"."""
-ALGORITHMS = {kind.name: kind for kind in (*_BUILT_IN, *_SWEEPS)}
+_REPLACEABLE: tuple[type[Optimizer[Any]], ...] = (TrustRegion, Sobol, LHS, Grid)
+"""A user's algorithm may take one of these names, which were free in earlier releases."""
+ALGORITHMS = {kind.name: kind for kind in (*_BUILT_IN, *_REPLACEABLE)}
 
 
 def register(kind: Kind) -> Kind:
@@ -99,7 +98,7 @@ def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Opti
             raise InputError(f"problem must be an asktell.Problem, not {brief(problem)}.")
         budget = checks.whole("budget", settings["budget"], 1)
         name, chosen, reason = auto.choose(
-            problem, budget, noisy=settings.get("duplicates") is True
+            problem, budget, duplicates=settings.get("duplicates") is True
         )
         optimizer = build(
             problem, name, chosen | {k: v for k, v in settings.items() if v is not None}

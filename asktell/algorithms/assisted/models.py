@@ -33,11 +33,12 @@ def _fit(X: Floats, y: Floats, theta: Floats, warps: tuple[Asinh, ...] = _WARPS)
 class Models:
     """Predicts the objectives, scaled by the known front's range, and the constraint violation."""
 
-    def __init__(self, data: TrainingSet, context: Context) -> None:
+    def __init__(self, data: TrainingSet, context: Context, observed: Floats | None = None) -> None:
+        """If `data` holds estimates, the objectives are still fitted to what was `observed`."""
         self.data, self._context, self._computed = data, context, context.computed
         self.genes = genes = context.genes
         known, thetas = data.known, data.thetas
-        rows = np.hstack((known.U, known.F, data.G))
+        rows = np.hstack((known.U, known.F if observed is None else observed, data.G))
         rows = np.vstack((rows, data.outside.reshape(-1, rows.shape[1])))
         U, F, G = np.hsplit(rows, np.cumsum([known.U.shape[1], known.F.shape[1]]))
         X, front = encode(U, genes), best_of(known).F
@@ -170,8 +171,8 @@ class FormulaModels(Models):
     peak is harder to model than the peak's height. Leave-one-out errors decide.
     """
 
-    def __init__(self, data: TrainingSet, context: Context, rng: Rng) -> None:
-        super().__init__(data, context)
+    def __init__(self, data: TrainingSet, context: Context, observed: Floats, rng: Rng) -> None:
+        super().__init__(data, context, observed)
         n_inputs = encode(data.known.U[:0], self.genes).shape[1]
         warps = data.thetas[list(self._outputs) or [0], :n_inputs].mean(axis=0)
         self._model = FormulaModel(data.known, warps, context, rng)

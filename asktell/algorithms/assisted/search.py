@@ -84,12 +84,15 @@ class Assisted(Optimizer[AssistedState]):
             return mixed_offspring(state, len(ids), self.context.genes, rng)
         if self._sample_left(state) > len(self.context.pending) - self.context.backlog:
             return self.first_sample(len(ids), rng)
-        evidence, count = state.evidence, len(ids)
+        evidence, count, observed = state.evidence, len(ids), state.evidence.known.F
+        if estimates := self.context.estimates(evidence.known):
+            # The front to beat then has no lucky results, and constraints have their margins.
+            evidence = replace(evidence, known=estimates[0], G=estimates[1])
         if self.context.structure:
-            models: Models = FormulaModels(evidence, self.context, rng)
+            models: Models = FormulaModels(evidence, self.context, observed, rng)
             error = models.error()
         else:
-            models, error = Models(evidence, self.context), state.error
+            models, error = Models(evidence, self.context, observed), state.error
         pending = models.predict(self.context.pending[-_MAX_PENDING:])
         tried = np.vstack((evidence.known.U, evidence.failed, pending.U))
         draws = (rng.random() + np.arange(count)) / count

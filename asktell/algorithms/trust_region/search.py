@@ -128,7 +128,7 @@ class TrustRegion(Assisted):
     def check_settings(self) -> None:
         super().check_settings()
         schema = Schema(self.problem)
-        self._is_least_squares = is_least_squares(schema.criteria) and schema.space.n_free > 0
+        self._is_least_squares = is_least_squares(schema) and schema.space.n_free > 0
 
     def check_state(self, state: AssistedState) -> bool:
         return super().check_state(state) and is_valid_region(_region(state), self.context.genes)
