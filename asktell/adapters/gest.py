@@ -15,7 +15,7 @@ from asktell.engine.calls import engine_of
 from asktell.errors import InputError, missing_extra
 from asktell.ledger.tables import Candidate
 from asktell.problem.differences import differences
-from asktell.problem.problem import Problem
+from asktell.problem.problem import Problem, has_tolerances
 from asktell.problem.variables import Choice, Integer, Real, Variable
 from asktell.storage.study import Run
 
@@ -38,7 +38,8 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         **settings: With a name: `budget`, which is required, and that algorithm's keywords.
 
     Raises:
-        InputError: For a VOCS that asktell cannot take, or that contradicts the optimizer.
+        InputError: For a VOCS that asktell cannot take, or that contradicts the optimizer, and for
+            a problem with load cases, noise or tolerances.
     """
 
     returns_id = True
@@ -50,7 +51,7 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
             optimizer = create(problem_of(vocs), optimizer, **settings)
         elif settings:
             raise InputError("settings go with an algorithm's name, not with an optimizer.")
-        elif changes := _contradictions(optimizer.problem, vocs):
+        elif changes := _contradictions(_supported(optimizer.problem), vocs):
             raise InputError(f"the VOCS differs from the optimizer's problem: {'; '.join(changes)}")
         self.optimizer = optimizer
         self._unanswered = list(optimizer.pending)
@@ -115,6 +116,7 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
 
     def _ask(self, count: int | None) -> tuple[list[Candidate], list[Candidate]]:
         """Candidates that were pending at the start, and new ones."""
+        _supported(self.optimizer.problem)  # it may have been revised
         if self._unanswered:
             pending = set(self.optimizer.pending.ids.tolist())
             self._unanswered = [one for one in self._unanswered if one.id in pending]
@@ -127,6 +129,20 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
         del self._unanswered[: len(again)]
         constants = {name: constant.value for name, constant in self.vocs.constants.items()}
         return [{**one.params, **constants, "_id": one.id} for one in again + new]
+
+
+def _supported(problem: Problem) -> Problem:
+    """The problem, unless its simulations need inputs that a VOCS cannot describe."""
+    for has, what in (
+        (problem.cases, "load cases"),
+        (problem.noisy, "seeds of a noisy problem"),
+        (has_tolerances(problem), "copies within tolerances"),
+    ):
+        if has:
+            raise InputError(
+                f"a VOCS has no place for the {what}. Use asktell.run, or ask and tell."
+            )
+    return problem
 
 
 def _too_few(wanted: int, left: int) -> InputError:

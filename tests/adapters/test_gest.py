@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 from gest_api.vocs import VOCS
@@ -53,3 +54,21 @@ def test_libensemble_drives_it(tmp_path, examples):
     command = [sys.executable, examples / "libensemble_run.py"]
     output = subprocess.check_output(command, cwd=tmp_path, text=True, timeout=200)
     assert "48 results" in output and "Table of 5 rows" in output
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"cases": {"hot": {"heat": 9}}}, "load cases"),
+        ({"noisy": True}, "noisy"),
+        ({"variables": {"x": Real(0, 1, tolerance=0.1)}}, "tolerances"),
+    ],
+)
+def test_inputs_that_a_vocs_cannot_describe_are_refused(change, message):
+    terms = VOCS(variables={"x": [0, 1]}, objectives={"cost": "MINIMIZE"})
+    generator = AskTellGenerator(terms, "nsga2", budget=8)
+    generator.optimizer.revise(replace(problem_of(terms), **change))
+    with pytest.raises(ValueError, match=message):
+        generator.suggest(1)
+    with pytest.raises(ValueError, match=message):
+        AskTellGenerator(terms, generator.optimizer)

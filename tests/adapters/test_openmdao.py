@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import openmdao.api as om
@@ -181,3 +182,13 @@ def test_indices_select_the_elements_that_openmdao_declares(indices, flat):
     # For whole rows, OpenMDAO 3.45's own driver returns fewer values than the size it declares.
     if len(theirs := driver.get_constraint_values()["g"]) == len(selected):
         assert [row.results[f"g[{i}]"] for i in selected] == theirs.tolist()
+
+
+@pytest.mark.parametrize("change", [{"cases": {"hot": {"heat": 9}}}, {"noisy": True}])
+def test_a_study_with_inputs_that_the_model_lacks_is_refused(change):
+    problem = optimized(panel(budget=1)[0]).problem
+    asktell.Study.create("run.sqlite", asktell.create(replace(problem, **change), budget=8)).close()
+    prob, part = panel(study="run.sqlite")
+    with pytest.raises(InputError, match=r"differs.*(hot|noisy)"):
+        optimized(prob)
+    assert not part.calls
