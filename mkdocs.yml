@@ -16,6 +16,8 @@ nav:
       - docs/simulators.md
       - docs/outputs.md
       - docs/sheets.md
+      - docs/cases.md
+      - docs/uncertainty.md
       - docs/examples.md
       - docs/calibration.md
       - docs/deciding.md

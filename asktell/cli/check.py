@@ -22,13 +22,18 @@ def check(
     ] = None,
 ) -> None:
     """Simulate the baseline or a central design, and show where each value comes from."""
+    from asktell.checks import located
+    from asktell.engine.calls import engine_of
     from asktell.execution.check_run import Trial
     from asktell.project import simulator_table
     from asktell.project.config import problem_warnings, read_config
 
     config = read_config(file)
     simulator, options = simulator_table.from_config(config)
-    budget = config.optimizer().budget
+    engine = engine_of(config.optimizer())
+    with located(f"{file}:"):
+        engine.check()
+    budget = engine.counters.budget
     for warning in problem_warnings(config.problem):
         say(warning)
     cases = _cases(config.problem, folder)

@@ -22,7 +22,7 @@ from asktell.problem.schema import Schema
 from asktell.simulation.attempt import Attempt, Record
 from asktell.simulation.diagnosis import convergence_warning
 from asktell.simulation.inputs import PARAMS
-from asktell.simulation.runner import TRIAL, Runner, with_case
+from asktell.simulation.runner import Runner, with_case
 from asktell.simulation.tickets import Ticket
 
 
@@ -99,7 +99,7 @@ class Trial:
                     return attempt
         else:
             runner.check_program()
-        attempt = next(one for one in runner.attempts(TRIAL) if one.claim())
+        attempt = runner.claim_trial()
         runner.prepare(attempt, params, Ticket(1, case=self._case))
         if self._slurm:
             run_as_job(attempt, self._slurm)

@@ -42,6 +42,11 @@ class Setup:
         ours, theirs = _of_case(self.placeholders, case), _of_case(other.placeholders, case)
         return sorted({*contents, *_changed(ours, theirs)})
 
+    def of_case(self, case: str | None) -> "Setup":
+        """This set-up with only the parts that concern a row of this case."""
+        contents, placeholders = _of_case(self.contents, case), _of_case(self.placeholders, case)
+        return replace(self, contents=contents, placeholders=placeholders)
+
     def changed_outputs(self, other: "Setup") -> list[str]:
         """The names of the results that are read in another way."""
         return _changed(self.outputs, other.outputs)
@@ -55,16 +60,15 @@ class Setup:
     def with_formulas(self, formulas: Mapping[str, str]) -> "Setup":
         """This set-up, with these definitions of the formulas that it uses."""
         known = formula_parts(formulas)
-        return replace(
-            self, placeholders={k: known.get(k, v) for k, v in self.placeholders.items()}
-        )
+        texts = {k: known.get(k.partition(_IN_CASE)[0], v) for k, v in self.placeholders.items()}
+        return replace(self, placeholders=texts)
 
     def renamed(self, names: Mapping[str, str]) -> "Setup":
         """This set-up as it would be written with new names for variables and results."""
 
         def relabel(label: str) -> str:
             part, _, case = label.partition(_IN_CASE)
-            return in_case(part, names.get(case, case)) if case else labels.get(label, label)
+            return in_case(labels.get(part, part), names.get(case, case) or None)
 
         labels = {_FORMULA + old: _FORMULA + new for old, new in names.items()}
         return Setup(

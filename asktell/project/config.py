@@ -138,6 +138,7 @@ def read_config(path: Path) -> Config:
         for name, table in tables.items():
             if not isinstance(table, dict) and name not in problems.VALUES:
                 raise InputError(f"{name} must be a table, [{name}], not {brief(table)}.")
+        _refuse_misplaced_values(tables)
         for name, variable in tables.get("variables", {}).items():
             tables["variables"][name] = _lower_word(lower_keys(variable), "type")
         for name, sense in tables.get("objectives", {}).items():
@@ -159,6 +160,19 @@ def read_config(path: Path) -> Config:
     problem = _with_stored_results(problem, database_of(path))
     algorithm, slurm = settings.pop("algorithm", "auto"), lower_keys(tables.get("slurm"))
     return Config(path, problem, algorithm, settings, simulator, slurm)
+
+
+def _refuse_misplaced_values(tables: dict[str, Any]) -> None:
+    """TOML puts a key that follows a table's heading into that table."""
+    found = {name: tables.get(name, {}) for name in ("optimizer", "simulator", "slurm")}
+    found |= {f"cases.{name}": table for name, table in tables.get("cases", {}).items()}
+    for name in ("variables", "objectives", "constraints", "formulas", "units"):
+        # Here the key may be a name of the user's, whose definition is text or a table.
+        found[name] = {k: v for k, v in tables.get(name, {}).items() if isinstance(v, bool | float)}
+    for name, table in found.items():
+        for key in ("noisy", "min_pass_rate"):
+            if isinstance(table, dict) and key in table:
+                raise InputError(f"{key} is under [{name}], but belongs at the top of the file.")
 
 
 def _data(source: Any, base: Path, unit: Any) -> Any:

@@ -283,6 +283,9 @@ def read_assignments(texts: list[str], problem: Problem) -> dict[str, Any]:
     names = [*problem.variables, *schema.space.names]
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
+        if equals and name == "case" and problem.cases:
+            values[name] = value
+            continue
         if not equals or name not in names:
             hint = suggest(name, dict.fromkeys(names))
             raise InputError(f"{brief(text)} does not read VARIABLE=VALUE. {hint}")

@@ -12,8 +12,10 @@ from typing import Any
 from asktell.errors import InputError, SimulationError, brief
 from asktell.formats.numbers import parse_number
 from asktell.formats.text import JSON
+from asktell.problem.cases import Cases
 from asktell.problem.problem import Problem
-from asktell.problem.variables import Choice, Integer, Variable
+from asktell.problem.space import flat_params
+from asktell.problem.variables import Choice, Integer, Variable, array_names, flatten
 from asktell.simulation.outputs import json_number, number
 
 PROTOCOLS = ("dakota", "dakota-aprepro", "dakota-json")
@@ -33,7 +35,9 @@ _TYPES = (float, int, int, str, float)
 def check_problem(problem: Problem, protocol: str) -> None:
     """Raise InputError for a name or choice that the parameters file cannot hold."""
     labels = [c for v in problem.variables.values() if isinstance(v, Choice) for c in v.choices]
-    for word in map(str, [*problem.variables, *problem.told, *labels]):
+    cases = Cases(problem.cases)
+    labels += [v for case in cases.names for v in cases.params(case).values() if isinstance(v, str)]
+    for word in map(str, [*problem.variables, *cases.parameters, *problem.told, *labels]):
         if len(word.split()) != 1 and protocol != "dakota-json":
             raise InputError(f"Dakota's files cannot hold {word!r}: it must be one word.")
         if protocol == "dakota-aprepro" and set(word) & set('{}"'):
@@ -48,7 +52,23 @@ def _type_rank(variable: Variable) -> int:
     return 2 if kinds == {int} else 3 if kinds & {str, bool} else 4
 
 
-def responses(problem: Problem, *, rules: bool = False) -> list[str]:
+def _state_variables(problem: Problem, params: Mapping[str, Any]) -> dict[str, Any]:
+    """The case's parameters and the seed: reals, then integers, then strings, as in Dakota."""
+    cases, values = Cases(problem.cases), dict[str, Any]()
+    types = cases.types() | {"seed": int}
+    for name in [*cases.parameters, *["seed"] * problem.noisy]:
+        if isinstance(value := params[name], list):
+            values |= {f"{name}[{index}]": float(one) for index, one in enumerate(value)}
+        else:
+            values[name] = (
+                str(value)
+                if types[name] is object or isinstance(value, bool)
+                else types[name](value)
+            )
+    return dict(sorted(values.items(), key=lambda item: _TYPES.index(type(item[1]))))
+
+
+def responses(problem: Problem, case: str | None = None, *, rules: bool = False) -> list[str]:
     """Response names in order: objectives, inequalities, equalities, inputs of formulas."""
 
     def place(name: str) -> int:
@@ -56,18 +76,22 @@ def responses(problem: Problem, *, rules: bool = False) -> list[str]:
         return 2 if limit is None else "==" in limit
 
     stated = [*problem.objectives, *problem.constraints] if rules else []
-    return sorted(dict.fromkeys([*stated, *problem.told]), key=place)
+    cases = Cases(problem.cases)
+    absent = {name for name in problem.told if not cases.gives(case, [name])}
+    return sorted(dict.fromkeys(n for n in [*stated, *problem.told] if n not in absent), key=place)
 
 
 def parameters_file(
     problem: Problem, params: Mapping[str, Any], evaluation: int, protocol: str = "dakota"
 ) -> str:
     """The text of the parameters file, in the format of one of `PROTOCOLS`."""
-    ranks = {name: _type_rank(variable) for name, variable in problem.variables.items()}
+    ranks = {name: _type_rank(variable) for name, variable in flatten(problem.variables).items()}
     names = sorted(ranks, key=ranks.__getitem__)
-    values = {name: _TYPES[ranks[name]](params[name]) for name in names}
+    flat = flat_params(params, array_names(problem.variables))
+    values = {name: _TYPES[ranks[name]](flat[name]) for name in names}
+    values |= _state_variables(problem, params)
     continuous = [name for name in names if not ranks[name]]
-    functions = responses(problem)
+    functions = responses(problem, params["case"] if problem.cases else None)
     if protocol == "dakota-json":
         document = {
             "variables": [{"label": name, "value": value} for name, value in values.items()],
@@ -80,7 +104,7 @@ def parameters_file(
         return json.dumps(document, indent=4, sort_keys=True, ensure_ascii=False) + "\n"
     is_aprepro = protocol == "dakota-aprepro"
     lines: list[tuple[Any, str]] = [
-        (len(names), "DAKOTA_VARS" if is_aprepro else "variables"),
+        (len(values), "DAKOTA_VARS" if is_aprepro else "variables"),
         *((value, name) for name, value in values.items()),
         (len(functions), "DAKOTA_FNS" if is_aprepro else "functions"),
         *((1, f"ASV_{i}:{name}") for i, name in enumerate(functions, 1)),
@@ -102,16 +126,16 @@ def _line(value: Any, tag: str, *, is_aprepro: bool) -> str:
     return f"{'':20}{{ {tag:<15} = {text:>22} }}\n"
 
 
-def parse_results(text: str, problem: Problem) -> dict[str, Any]:
+def parse_results(text: str, problem: Problem, case: str | None = None) -> dict[str, Any]:
     """Read a results file: by label if the labels are the results' names, else by position."""
-    names = responses(problem)
+    names = responses(problem, case)
     if text.lstrip().startswith("{"):
         return _parse_json(text, names)
     if text.lstrip()[:4].lower() == "fail":
         raise SimulationError(f"{RESULTS} reports a failure")
     values, labels = _entries(text, names)
-    if len(values) == len(responses(problem, rules=True)) and not set(labels) >= set(names):
-        names = responses(problem, rules=True)
+    if len(values) == len(responses(problem, case, rules=True)) and not set(labels) >= set(names):
+        names = responses(problem, case, rules=True)
     known = {name.casefold(): name for name in names} | {name: name for name in names}
     matched = [known.get(label) or known.get(label.casefold()) for label in labels]
     extra = range(len(names), len(values))
@@ -130,9 +154,9 @@ def parse_results(text: str, problem: Problem) -> dict[str, Any]:
     return dict(zip([*names, *labels[len(names) :]], values, strict=True))
 
 
-def have_same_labels(first: str, second: str, problem: Problem) -> bool:
+def have_same_labels(first: str, second: str, problem: Problem, case: str | None) -> bool:
     """Whether both texts are complete results in the standard format, labelled alike."""
-    names = responses(problem)
+    names = responses(problem, case)
     try:
         labels = [_entries(text, names)[1] for text in (first, second)]
     except SimulationError:

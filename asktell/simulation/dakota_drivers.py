@@ -60,7 +60,9 @@ def _substitute(word: str, results: str) -> str:
     return _TOKEN.sub(lambda token: results if token[1] == "RESULTS" else PARAMETERS, word)
 
 
-def read_results(folder: Path, problem: Problem, warnings: list[str]) -> dict[str, Any]:
+def read_results(
+    folder: Path, problem: Problem, warnings: list[str], case: str | None
+) -> dict[str, Any]:
     """The results in an attempt's folder, summed over its drivers. Doubts go to `warnings`."""
     attempt = Attempt(folder)
     planned = [step["results"] for step in attempt.job().get("steps", []) if "results" in step]
@@ -70,19 +72,19 @@ def read_results(folder: Path, problem: Problem, warnings: list[str]) -> dict[st
         parts = _numbered_parts(planned, ran)
     else:
         final = read_text(folder, RESULTS)
-        parts = _shared_parts(planned, ran, problem, warnings)
+        parts = _shared_parts(planned, ran, problem, warnings, case)
         if len(parts) < 2:
-            return dakota.parse_results(final, problem)
+            return dakota.parse_results(final, problem, case)
 
     found = []
     for step, text in parts:
         try:
-            found.append(dakota.parse_results(text, problem))
+            found.append(dakota.parse_results(text, problem, case))
         except SimulationError as error:
             advice = "" if is_numbered or step == parts[-1].step else f". {_CHOOSE}"
             raise SimulationError(f"step {step}: {error}{advice}") from None
     results = {name: value for one in found for name, value in one.items()}
-    for name in dakota.responses(problem, rules=True):
+    for name in dakota.responses(problem, case, rules=True):
         if terms := [one[name] for one in found if name in one]:
             results[name] = sum(terms)
             if not is_numbered and sum(term != 0 for term in terms) > 1:
@@ -102,7 +104,11 @@ def _numbered_parts(planned: list[dict[str, Any]], ran: list[dict[str, Any]]) ->
 
 
 def _shared_parts(
-    planned: list[dict[str, Any]], ran: list[dict[str, Any]], problem: Problem, warnings: list[str]
+    planned: list[dict[str, Any]],
+    ran: list[dict[str, Any]],
+    problem: Problem,
+    warnings: list[str],
+    case: str | None,
 ) -> list[_Part]:
     """The parts where all steps get the same results file."""
     parts: list[_Part] = []
@@ -119,7 +125,7 @@ def _shared_parts(
         if step["replaces"] or not parts:
             parts = [_Part(number, text)]
         elif added := _appended(before, text):
-            if dakota.have_same_labels(parts[-1].text, added, problem):
+            if dakota.have_same_labels(parts[-1].text, added, problem, case):
                 parts.append(_Part(number, added))
             else:
                 parts[-1] = _Part(number, parts[-1].text + added)

@@ -74,6 +74,8 @@ class Inputs:
     def _source(self, target: Any, entry: Any) -> Any:
         """The file of a template, which may be given as { file = "deck.in", when = "..." }."""
         with checks.located(f"template {target}:"):
+            if isinstance(entry, Mapping) and "when" in (keys := checks.lower_keys(entry)):
+                checks.check_keys(keys, ("file", "when"))
             entry, cases = split_when(entry, self.scope.cases)
         self.cases_of[inside_name(target)] = cases
         is_table = isinstance(entry, Mapping) and list(entry) == ["file"]
@@ -117,30 +119,11 @@ class Inputs:
             (folder / target).write_bytes(template.data(params))
             shutil.copymode(source, folder / target)
 
-    def fingerprints(self, scripts: Iterable[Path]) -> dict[str, str]:
-        """A hash of what each copied file, link and script holds now, by its label."""
+    def fingerprints(self) -> dict[str, str]:
+        """A hash of what each copied file and link holds now, by its label."""
         linked = sum(path.stat().st_size for path in files_under(self.links))
-        groups = (("file", self.files), ("link", self.links), ("script", scripts))
-        found: dict[str, str] = {}
-        for kind, paths in groups:
-            largest = _SMALL if kind == "link" and linked > _HASHED_LINKS else HASHED_WHOLE
-            for top in paths:
-                label = f"{kind} {storable(top.name)}"
-                digest = hashlib.sha256(found.get(label, "").encode())
-                for path in files_under([top]):
-                    status = path.stat()
-                    is_large, times = (
-                        status.st_size > largest,
-                        (status.st_mtime_ns, status.st_ctime_ns),
-                    )
-                    digest.update(os.fsencode(path.relative_to(top).as_posix()))
-                    digest.update(
-                        f"{status.st_size} {status.st_mtime_ns}".encode()
-                        if is_large
-                        else content_hash(path, status.st_size, *times)
-                    )
-                found[label] = digest.hexdigest()[:16]
-        return found
+        largest = _SMALL if linked > _HASHED_LINKS else HASHED_WHOLE
+        return fingerprints("file", self.files) | fingerprints("link", self.links, largest)
 
     def existing(self, name: str) -> Path:
         path = Path(os.path.abspath(self.base / name))
@@ -162,6 +145,24 @@ class Inputs:
             found = [one for one in found if not self._runs.is_relative_to(self.base / one)]
             paths += map(self.existing, sorted(found) or [name])
         return list(dict.fromkeys(paths))
+
+
+def fingerprints(kind: str, paths: Iterable[Path], largest: int = HASHED_WHOLE) -> dict[str, str]:
+    """A hash of each file or folder, by its label. Files above `largest` bytes are not read."""
+    found: dict[str, str] = {}
+    for top in paths:
+        label = f"{kind} {storable(top.name)}"
+        digest = hashlib.sha256(found.get(label, "").encode())
+        for path in files_under([top]):
+            status = path.stat()
+            digest.update(os.fsencode(path.relative_to(top).as_posix()))
+            digest.update(
+                f"{status.st_size} {status.st_mtime_ns}".encode()
+                if status.st_size > largest
+                else content_hash(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+            )
+        found[label] = digest.hexdigest()[:16]
+    return found
 
 
 def inside_name(name: Any) -> str:

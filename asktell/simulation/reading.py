@@ -60,12 +60,14 @@ class Reader:
             dict.fromkeys([self.results_file, *(o.file for o in self.outputs.values())])
         )
         self.steps: Sequence[Step] = ()
+        self._case: str | None = None
 
     def for_case(self, case: str | None) -> "Reader":
         """A reader with only the steps, outputs and results of one load case."""
         if case not in self._cases.names:
             return self
         own = copy.copy(self)
+        own._case = case  # noqa: SLF001  # a copy of this reader
         own.told = tuple(name for name in self.told if self._cases.gives(case, [name]))
         own.steps = [step for step in self.steps if case in step.cases]
         own.outputs = {n: one for n, one in self.outputs.items() if case in self.cases_of[n]}
@@ -169,16 +171,26 @@ class Reader:
                 consequence = "" if isinstance(error, NoMatch) else f", so there is no {name}"
                 reading.unread[name] = f"{error}{consequence}"
 
+    def _no_output(self, name: str) -> str:
+        if name not in self.cases_of:
+            return f"no output names {name}"
+        return (
+            f"the output {name} is not read in the case {self._case}. If that case has no {name}, "
+            f"list the results that it does give under [cases.{self._case}], as results = [...]"
+        )
+
     def _read_results_file(self, folder: Path, reading: Reading) -> None:
         file = self.results_file
         needed = [name for name in self.told if name not in self.outputs]
         try:
             if self._is_dakota:
-                found = dakota_drivers.read_results(folder, self._problem, reading.warnings)
+                found = dakota_drivers.read_results(
+                    folder, self._problem, reading.warnings, self._case
+                )
             elif not isinstance(found := read_json(folder, file), dict):
                 raise Unreadable(f"{file} does not hold an object of names and values")
         except Unreadable as error:
-            reading.unread |= {n: f"{error}, and no output names {n}" for n in needed}
+            reading.unread |= {n: f"{error}, and {self._no_output(n)}" for n in needed}
             if self._is_dakota and not needed:
                 raise
             return

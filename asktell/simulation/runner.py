@@ -1,11 +1,12 @@
 """Making and collecting the attempts at a design, until one gives its answer."""
 
 import hashlib
+import itertools
 import json
 import logging
 import re
 import time
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Collection, Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, cast
@@ -17,7 +18,7 @@ from asktell.problem.problem import Problem
 from asktell.simulation import dakota, dakota_drivers
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
 from asktell.simulation.diagnosis import convergence_warning
-from asktell.simulation.inputs import PARAMS, Inputs
+from asktell.simulation.inputs import PARAMS, Inputs, fingerprints
 from asktell.simulation.machine_faults import machine_fault
 from asktell.simulation.old_attempts import has_same_inputs
 from asktell.simulation.reading import Reader, Reading, stamp
@@ -173,28 +174,36 @@ class Runner:
 
     def setup(self) -> Setup:
         """The set-up that an attempt would have if it started now."""
-        steps, scope = self.reader.steps, self.inputs.scope
-        templates: dict[str, Template] = {}
-        for case in scope.cases.each:
-            own = {
-                f"template {name}": one
-                for name, (_, one) in self.inputs.templates.items()
-                if case in self.inputs.cases_of[name]
-            }
-            for number, step in enumerate(self.reader.for_case(case).steps, 1):
-                where = f" of step {number}" if number > 1 else ""
-                own |= {label + where: one for label, one in step.templates.items()}
-            templates |= {in_case(label, case): one for label, one in own.items()}
-        prints = {label: template.fingerprint for label, template in templates.items()}
-        contents = self.inputs.fingerprints([path for step in steps for path in step.all_scripts])
-        contents |= {label: digest for label, (digest, _) in prints.items()}
+        scope, contents = self.inputs.scope, self.inputs.fingerprints()
+        placeholders: dict[str, str] = {}
         contents |= {"protocol": self.protocol} if self.protocol != "json" else {}
-        placeholders = {label: text for label, (_, text) in prints.items() if text}
+        for case in scope.cases.each:
+            hashes, texts = self._parts(case)
+            contents |= {in_case(label, case): one for label, one in hashes.items()}
+            placeholders |= {in_case(label, case): one for label, one in texts.items()}
         outputs = {
             name: json.dumps(output.stated, sort_keys=True, default=str)
             for name, output in self.reader.outputs.items()
         }
-        return Setup(contents, placeholders | formula_parts(self._used()), outputs, scope.rounded())
+        return Setup(contents, placeholders, outputs, scope.rounded())
+
+    def _parts(self, case: str | None) -> tuple[dict[str, str], dict[str, str]]:
+        """The entries of `Setup.contents` and `Setup.placeholders` for what one case uses."""
+        steps = self.reader.for_case(case).steps
+        templates: dict[str, Template] = {
+            f"template {name}": one
+            for name, (_, one) in self.inputs.templates.items()
+            if case in self.inputs.cases_of[name]
+        }
+        for number, step in enumerate(steps, 1):
+            where = f" of step {number}" if number > 1 else ""
+            templates |= {label + where: one for label, one in step.templates.items()}
+        prints = {label: template.fingerprint for label, template in templates.items()}
+        contents = fingerprints("script", [path for step in steps for path in step.all_scripts])
+        contents |= {label: digest for label, (digest, _) in prints.items()}
+        placeholders = {label: text for label, (_, text) in prints.items() if text}
+        used = {name for template in templates.values() for name in template.used}
+        return contents, placeholders | formula_parts(self._definitions(used))
 
     def identity(self, params: dict[str, Any], old_names: dict[str, str] | None = None) -> str:
         """A hash of everything that must be unchanged for an earlier attempt to be reused.
@@ -206,17 +215,30 @@ class Runner:
         def as_before(text: str) -> str:
             return re.sub(r"\{\{.*?\}\}", lambda found: with_names(found[0], names), text)
 
-        setup = self.setup().renamed(names) if names else self.setup()
+        case = params.get("case") if self.problem.cases else None
+        setup = self.setup().of_case(case)
+        setup = setup.renamed(names) if names else setup
         commands = [
             [list(map(as_before, step.words)), {n: as_before(v) for n, v in step.env.items()}]
-            for step in self.reader.steps
+            for step in self.reader.for_case(case).steps
         ]
         parts = [params, commands, setup.contents, setup.placeholders]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def last_trials(self, case: str | None) -> list[Attempt]:
         """The latest attempt of `asktell check` in this case, if there is one."""
-        return [one for one in self.earlier_attempts(TRIAL) if one.job().get("case") == case][-1:]
+        return [one for one in self._trials() if one.job().get("case") == case][-1:]
+
+    def claim_trial(self) -> Attempt:
+        """A new attempt for `asktell check`, numbered after all the others."""
+        later = itertools.islice(self.attempts(TRIAL), len(self._trials()), None)
+        return next(one for one in later if one.claim())
+
+    def _trials(self) -> list[Attempt]:
+        """The attempts of `asktell check` in order, with the gaps left where `run` took one."""
+        numbers = (path.name.partition("-")[2] for path in self.folder.glob(f"{TRIAL:06d}-*"))
+        count = max((int(n) for n in numbers if re.fullmatch(r"[0-9]{1,4}", n)), default=0)
+        return list(itertools.islice(self.attempts(TRIAL), count))
 
     def trial(self, case: str | None = None) -> tuple[Attempt, dict[str, Any]] | None:
         """The latest attempt of `asktell check` and its design, if nothing has changed since."""
@@ -249,9 +271,8 @@ class Runner:
         needed |= self.reader.files_read(attempt.folder)
         return [] if self.keep is None else attempt.spare_files(self.keep, needed)
 
-    def _used(self) -> dict[str, str]:
-        """The formulas and data that go into the simulator's input."""
-        used = self.inputs.scope.used
+    def _definitions(self, used: Collection[str]) -> dict[str, str]:
+        """The definitions of the formulas and data with these names."""
         return (
             {n: text for n, text in definitions(self.problem).items() if n in used} if used else {}
         )
@@ -306,7 +327,7 @@ class Runner:
             earlier,
             self.inputs,
             self.reader.steps,
-            self._used(),
+            self._definitions(self.inputs.scope.used),
             is_dakota=self.protocol == "dakota",
             asked_at=ticket.asked_at,
         )

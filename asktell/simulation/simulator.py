@@ -111,12 +111,13 @@ class Simulator:
             Scope(problem),
         )
         inputs = Inputs(scope, Path(base), self.folder, templates or {}, files, links, reader.files)
-        reader.steps = parsed = []
+        parsed: list[Step] = []
+        reader.steps = parsed
         for number, table in enumerate(steps, 1):
             default_codes = dakota.OK_CODES if is_dakota and number == len(steps) else [0]
             shared = {"env": env, "ok_codes": default_codes if ok_codes is None else ok_codes}
             with checks.located(f"step {number}:") if len(steps) > 1 else contextlib.nullcontext():
-                parsed.append(Step(table, inputs, scope, shared, first=number == 1))
+                parsed.append(Step(table, inputs, scope, shared, earlier=parsed))
             if parsed[-1].name in _SUBMITTERS:
                 logging.getLogger("asktell").warning(
                     "With %s as a command, jobs outlive a stop and are submitted twice, and time "

@@ -34,13 +34,21 @@ _SHELL_WORDS = {
 
 class Step:
     def __init__(
-        self, table: Any, inputs: Inputs, scope: Scope, shared: Mapping[str, Any], *, first: bool
+        self,
+        table: Any,
+        inputs: Inputs,
+        scope: Scope,
+        shared: Mapping[str, Any],
+        *,
+        earlier: Sequence["Step"],
     ) -> None:
-        """`shared` has the `env` and `ok_codes` of all steps."""
+        """`shared` has the `env` and `ok_codes` of all steps, and `earlier` the steps before."""
         if not isinstance(table := checks.lower_keys(table), Mapping):
             raise InputError(f"a step is a table with a command, not {brief(table)}.")
         checks.check_keys(table, _KEYS)
         table, self.cases = split_when(table, scope.cases)
+        begins = [case for case in self.cases if not any(case in step.cases for step in earlier)]
+        first = bool(begins)
         self.words = words = texts("command", table.get("command") or [])
         if not words:
             raise InputError("command is empty.")
@@ -62,6 +70,11 @@ class Step:
         self.stdin = table.get("stdin") and inside_name(table["stdin"])
         if self.stdin and first and not inputs.brings(self.stdin):
             inputs.bring(self.stdin)
+        for case in begins:
+            if case not in inputs.cases_of.get(self.stdin or "", [case]):
+                raise InputError(
+                    f"stdin is the template {self.stdin}, whose when leaves out the case {case}."
+                )
         codes = table.get("ok_codes", shared["ok_codes"])
         if not isinstance(codes, Sequence) or not codes:
             raise InputError(f"ok_codes must be a list of exit codes, not {brief(codes)}.")

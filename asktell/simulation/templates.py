@@ -61,8 +61,12 @@ class Scope:
         for name in sorted(inputs - {*self.variables, *self.own, *self.cases.known}):
             raise InputError(f"{name} is not known before the simulation.")
         self.uses_seed |= "seed" in inputs
-        self.used.update(self.formulas.written(formula) & self._defined)
+        self.used |= self.definitions_in(formula)
         return formula
+
+    def definitions_in(self, formula: Formula) -> set[str]:
+        """The problem's formulas and data that a placeholder needs."""
+        return self._defined.intersection(self.formulas.written(formula))
 
     def value(self, formula: Formula, params: Mapping[str, Any]) -> Any:
         params = flat_params(params, self.formulas.arrays.variables)
@@ -123,6 +127,12 @@ class Template:
         """A placeholder in another tool's syntax, if there is no {{ }}. Its group is the name."""
         pattern = rf"(?:\$\{{?|[{{<@])({'|'.join(map(re.escape, names))})(?!\w)[}}>@]?"
         return None if self._pieces else re.search(pattern, self._tail)
+
+    @cached_property
+    def used(self) -> set[str]:
+        """The problem's formulas and data that the placeholders need."""
+        formulas = (formula for formula, _ in self._placeholders.values())
+        return {name for formula in formulas for name in self._scope.definitions_in(formula)}
 
     @cached_property
     def fingerprint(self) -> tuple[str, str]:

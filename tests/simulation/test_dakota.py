@@ -1,11 +1,12 @@
 import json
+import re
 import sys
 from pathlib import Path
 
 import pytest
 from toys import MIXED
 
-from asktell import Choice, Problem, Real, SimulationError, Simulator
+from asktell import Choice, Integer, Problem, Real, SimulationError, Simulator
 from asktell.failures import Failure
 from asktell.simulation import dakota
 from asktell.simulation.tickets import Ticket
@@ -176,3 +177,32 @@ def test_a_step_can_be_declared_to_replace_the_results(tmp_path):
 def test_one_failed_driver_fails_the_design(tmp_path, scripts):
     with pytest.raises(SimulationError, match="step 1: results"):
         run_steps(tmp_path, scripts)
+
+
+@pytest.mark.parametrize("protocol", dakota.PROTOCOLS)
+def test_a_driver_gets_elements_and_state_variables_and_gives_its_cases_results(tmp_path, protocol):
+    problem = Problem(
+        {"n": Integer(1, 3), "t": Real(0, 1, size=2)},
+        {"mass": "min"},
+        {"pitch": ">= 5"},
+        cases={
+            "static": {"side": "top", "modes": 0, "load": 2, "at": [1], "results": ["mass"]},
+            "modal": {"side": "end", "modes": 3, "load": 0.5, "at": [4, 5], "results": ["pitch"]},
+        },
+        noisy=True,
+    )
+    command = ["sh", "-c", "echo 9 > results.out"]
+    simulator = Simulator(problem, command, folder=tmp_path, protocol=protocol)
+    results = simulator({"n": 2, "t": [0.25, 0.75], "case": "modal", "seed": 77})
+    text = Path(results.pop("folder"), "params.in").read_text()
+    assert results == {"pitch": 9} and "pitch" in text and "mass" not in text
+    expected = {"t[0]": 0.25, "t[1]": 0.75, "n": 2, "load": 0.5, "at[0]": 4.0, "at[1]": 5.0}
+    expected |= {"modes": 3, "seed": 77, "side": "end"}
+    if protocol == "dakota-json":
+        pairs = [(one["label"], one["value"]) for one in json.loads(text)["variables"]]
+    else:
+        order = -1 if protocol == "dakota" else 1
+        lines = re.sub('[{}="]', "", text).splitlines()
+        (_, count), *rest = (line.split()[::order] for line in lines)
+        pairs = [(name, type(expected[name])(value)) for name, value in rest[: int(count)]]
+    assert pairs == list(expected.items())

@@ -472,3 +472,18 @@ def test_the_documented_dask_jobqueue_lines_replace_a_job_and_leave_the_threads(
         cluster.communicate("\n", timeout=60)
     assert_whole(folder, 6)
     assert {row.results["threads"] for row in folder.study.history} == {"unset"}
+
+
+def test_each_case_is_a_job_and_a_kill_between_them_repeats_none(tmp_path):
+    behaviour = "results['mass'] *= p['load']\nif id_ == 2: hold()"
+    folder = make(tmp_path, 6, 2, behaviour, table="[cases.snow]\nload = 1\n[cases.wind]\nload = 3")
+    process = folder.start("run")
+    wait_until(lambda: folder.notes("held") and 1 in folder.notes("finished"))
+    process.kill()
+    process.communicate()
+    (tmp_path / "go").touch()
+    folder("run")
+    assert sorted(folder.notes("started")) == [1, 2, 3, 4, 5, 6] and len(jobs_of(folder)) == 6
+    assert [row.case for row in folder.study.history] == ["snow", "wind"] * 3
+    for design in folder.study.designs:
+        assert design.results["mass"] == design.params["web"] * design.params["ribs"] * 3
