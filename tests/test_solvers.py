@@ -59,6 +59,20 @@ def test_the_airfoil_agrees_with_theory_and_fails_when_unconverged(examples):
         assert [row.params["alpha"], row.results["lift"]] == [float(polar[0]), float(polar[1])]
 
 
+@needs("xfoil", "cc")
+def test_the_airfoil_in_two_cases_agrees_with_theory_in_each(examples):
+    history, front = run(examples / "xfoil/cruise_and_climb.toml", 4)
+    cruise, climb = (row.results for row in history[:2])
+    assert [row.case for row in history[:2]] == ["cruise", "climb"]
+    lifts = [thin_airfoil_lift(0.02, 0.4, alpha) for alpha in (2, 8)]
+    assert [cruise["lift"], climb["lift"]] == pytest.approx(lifts, rel=0.05)
+    naca_2412 = read_config(examples / "xfoil/cruise_and_climb.toml").open().designs[0].results
+    assert naca_2412["mean_drag"] == pytest.approx(0.8 * cruise["drag"] + 0.2 * climb["drag"])
+    assert naca_2412["climb_lift"] == climb["lift"]
+    assert naca_2412["moment"] == min(cruise["moment"], climb["moment"])
+    assert len(front) >= 1
+
+
 def jeffery_hamel_speed(half_angle, reynolds, place):
     """The exact speed in a wedge over its mean, at `place` from the centre (0) to the wall (1).
 
@@ -124,6 +138,44 @@ def test_the_cover_agrees_with_beam_theory(examples):
         assert row.results["deflection"] == pytest.approx(bending + shear, rel=0.03)
         assert row.results["stress"] == pytest.approx(load * span**2 / 8 * axis / inertia, rel=0.03)
         assert row.results["mass"] == pytest.approx(8 * (flange + web) * span * density)
+
+
+@needs("ccx")
+def test_copies_of_the_cover_are_simulated_as_built(examples):
+    run(toml := examples / "calculix/tolerances.toml", 1)
+    with read_config(toml).open() as study:
+        study.confirm(1, 6)
+    (nominal, *copies), _ = run(toml, 7)
+
+    def inertia(params):
+        plate, height = params["plate"], params["rib_height"]
+        flange, web = 1000 / 8 * plate, params["rib_width"] * height
+        apart = flange * web / (flange + web) * (plate + height) ** 2 / 4
+        return (flange * plate**2 + web * height**2) / 12 + apart
+
+    expected = [inertia(nominal.params) / inertia(row.params) for row in copies]
+    found = [row.results["deflection"] / nominal.results["deflection"] for row in copies]
+    assert found == pytest.approx(expected, rel=0.005) and np.ptp(expected) > 0.02
+    assert {row.design for row in copies} == {1}
+
+
+@needs("lmp")
+def test_replicates_of_a_thin_gas_differ_and_agree_with_the_virial_expansion(examples):
+    toml, density, temperature = examples / "lammps/fluid.toml", 0.05, 2.0
+    toml.write_text(f"{toml.read_text()}[baseline]\n{density = }\n{temperature = }\n")
+    run(toml, 1)
+    with read_config(toml).open() as study:
+        study.confirm(1, 3)
+    history, _ = run(toml, 4)
+
+    def virial(r):
+        """Pairs at distance r, weighted by Boltzmann's factor, times r and their force."""
+        return r**2 * np.exp(-4 * (r**-12 - r**-6) / temperature) * (48 * r**-12 - 24 * r**-6)
+
+    expected = density * temperature + 2 * np.pi / 3 * density**2 * quad(virial, 0.5, 2.5)[0]
+    pressures = [row.results["pressure"] for row in history]
+    assert len(set(pressures)) == 4
+    assert np.mean(pressures) == pytest.approx(expected, rel=0.03)
 
 
 @needs("nec2c")
