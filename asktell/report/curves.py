@@ -1,6 +1,6 @@
 """The curves of the designs that the page may pick, as data for its script."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from asktell.ledger.tables import Table, minimised, with_unit
 from asktell.problem.evaluation import Values, numbers
 from asktell.problem.formulas import Formula
 from asktell.report.designs import as_base64
-from asktell.report.pairing import Pairing, Series, pairings
+from asktell.report.pairing import Series, pairings
 
 _MOST_PLOTS = 8
 _MOST_POINTS = 600
@@ -32,22 +32,17 @@ def pack_curves(history: Table, first_ids: Sequence[int]) -> dict[str, Any]:
     A set of points is a pair of indices into `arrays`, so that designs share an abscissa.
     """
     designs = _by_priority(history, first_ids)
-    sample = designs.rows[: len(first_ids)]
-    told = dict.fromkeys(name for own in curves_of(sample.details) or () for name in own or ())
-    paired = pairings(history.schema, told) if len(designs) else []
-    further = dict.fromkeys(name for text in sample.extras for name in _further_lists(text))
-    titles = [(one.x_title, one.y_title, one.data_title) for one in paired]
-    titles += [("index", with_unit(name, history.problem), "") for name in further]
+    cases = history.schema.cases.each if len(designs) else []
+    sources = [_Source(designs, place, len(first_ids)) for place in range(len(cases))]
+    titles = [title for source in sources for title in source.titles]
     plots: list[dict[str, Any]] = [
         {"x": x, "y": y, "data": data, "designs": {}} for x, y, data in titles[:_MOST_PLOTS]
     ]
     store = _Arrays()
-    for place, id_ in enumerate(designs.ids.tolist() if plots else ()):
-        if place >= len(first_ids) and store.size > _MOST_VALUES:
+    for row, id_ in enumerate(designs.ids.tolist() if plots else ()):
+        if row >= len(first_ids) and store.size > _MOST_VALUES:
             break
-        found = _evaluate(designs[[place]], paired[:_MOST_PLOTS])
-        lists = _further_lists(designs.rows.extras[place]) if further else {}
-        found += [{"simulated": _indexed(lists.get(name, np.empty(0)))} for name in further]
+        found = (parts for source in sources for parts in source.points(row))
         for plot, parts in zip(plots, found, strict=False):
             plot.setdefault("log", _is_logarithmic(parts["simulated"][0]))
             plot["designs"][id_] = {part: store.add(*points) for part, points in parts.items()}
@@ -57,6 +52,37 @@ def pack_curves(history: Table, first_ids: Sequence[int]) -> dict[str, Any]:
         "omitted": len(titles) - len(plots),
         "most": _MOST_POINTS if store.is_thinned else None,
     }
+
+
+class _Source:
+    """The plots of one load case, or of a problem without cases."""
+
+    def __init__(self, designs: Table, place: int, sampled: int) -> None:
+        """`place` is the case's. The first `sampled` designs show which results are lists."""
+        self._schema = schema = designs.schema
+        self._case = schema.cases.each[place]
+        self._rows = designs.summary.cases[place] if designs.summary else designs.rows
+        self._X, sample = designs.rows.X, self._rows[:sampled]
+        told = dict.fromkeys(name for own in curves_of(sample.details) or () for name in own or ())
+        self._paired = pairings(schema, told, self._case)
+        self._further = dict.fromkeys(n for text in sample.extras for n in _further_lists(text))
+        titles = [(one.x_title, one.y_title, one.data_title) for one in self._paired]
+        titles += [("index", with_unit(name, schema.problem), "") for name in self._further]
+        prefix = f"{self._case}: " if self._case else ""
+        self.titles = [(x, prefix + y, data) for x, y, data in titles]
+
+    def points(self, row: int) -> Iterator[dict[str, tuple[Floats, Floats]]]:
+        """For each plot, the points of each of its parts."""
+        rows = self._rows[[row]]
+        known = self._X[[row]], rows.Y, curves_of(rows.details), [self._case]
+        if self._paired:
+            _, values = next(self._schema.criteria.evaluated(*known, lambda v, *_: v))
+        for one in self._paired:
+            parts = {"simulated": one.simulated, "measured": one.measured, "residual": one.residual}
+            yield {name: _points(series, values) for name, series in parts.items() if series}
+        lists = _further_lists(rows.extras[0]) if self._further else {}
+        for name in self._further:
+            yield {"simulated": _indexed(lists.get(name, np.empty(0)))}
 
 
 class _Arrays:
@@ -84,18 +110,6 @@ def _by_priority(history: Table, first_ids: Sequence[int]) -> Table:
     order = np.lexsort((ranks, ~designs.feasible, ~np.isin(designs.ids, first_ids)))
     is_wanted = designs.feasible[order] | (np.arange(len(order)) < len(first_ids))
     return designs[order[is_wanted][:_MOST_DESIGNS]]
-
-
-def _evaluate(design: Table, paired: list[Pairing]) -> list[dict[str, tuple[Floats, Floats]]]:
-    """For each plot, the points of each of its parts."""
-    rows, criteria = design.rows, design.schema.criteria
-    curves = curves_of(rows.details)
-    _, values = next(criteria.evaluated(rows.X, rows.Y, curves, None, lambda v, *_: v))
-    every = (
-        {"simulated": one.simulated, "measured": one.measured, "residual": one.residual}
-        for one in paired
-    )
-    return [{name: _points(one, values) for name, one in parts.items() if one} for parts in every]
 
 
 def _points(series: Series, values: Values) -> tuple[Floats, Floats]:

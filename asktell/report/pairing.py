@@ -36,19 +36,23 @@ class Pairing:
     """The simulated values minus the measured ones, without weights."""
 
 
-def pairings(schema: Schema, curves: Collection[str]) -> list[Pairing]:
+def pairings(schema: Schema, curves: Collection[str], case: str | None) -> list[Pairing]:
     """Each comparison of an array with data, and then each of the told `curves` that has none."""
-    finder = _Finder(schema, curves)
+    finder = _Finder(schema, curves, case)
     return [*finder.with_data(), *finder.alone()]
 
 
 class _Finder:
-    def __init__(self, schema: Schema, curves: Collection[str]) -> None:
-        criteria = schema.criteria
+    def __init__(self, schema: Schema, curves: Collection[str], case: str | None) -> None:
+        criteria, cases = schema.criteria, schema.cases
         self._problem, self._formulas, self._curves = schema.problem, criteria.formulas, curves
-        self._data = {n: v for n, v in schema.problem.data.items() if isinstance(v, tuple)}
+        given = {**schema.problem.data, **cases.params(case)}
+        self._data = {n: v for n, v in given.items() if isinstance(v, tuple | list)}
+        constants = {name: cases.constant(name, case) for name in cases.known} if case else {}
+        self._named = {n: _substituted(f.tree, constants) for n, f in self._formulas.named.items()}
         self._every = [*criteria.computed.values(), *criteria.formulas.named.values()]
-        self._nodes = [node for formula in self._every for node in _walk(formula.tree)]
+        trees = (_substituted(formula.tree, constants) for formula in self._every)
+        self._nodes = [node for tree in trees for node in _walk(tree)]
         self._drawn: set[str] = set()
 
     def with_data(self) -> Iterator[Pairing]:
@@ -108,8 +112,8 @@ class _Finder:
     def _series(self, node: Node) -> tuple[Node | None, Series]:
         """The points at which an expression interpolates, if it does, and its own points."""
         inner = node
-        while inner.kind == "name" and inner.value in self._formulas.named:
-            inner = self._formulas.named[inner.value].tree
+        while inner.kind == "name" and inner.value in self._named:
+            inner = self._named[inner.value]
         if _is_call(inner, "interp"):
             return inner.parts[0], Series(*inner.parts[1:])
         return None, Series(None, node)
@@ -117,24 +121,22 @@ class _Finder:
     def _is_array(self, node: Node) -> bool:
         kind, label, parts = node
         if kind == "name":
-            formula = self._formulas.named.get(label)
-            return label in self._curves or bool(formula and self._is_array(formula.tree))
+            tree = self._named.get(label)
+            return label in self._curves or bool(tree and self._is_array(tree))
         if kind == "index" or (kind == "array call" and label != "diff"):
             return label == "interp" and self._is_array(parts[0])
         return kind in ("data", "list") or any(map(self._is_array, parts))
 
     def _inner_abscissa(self, model: Node) -> Node | None:
         """The points of an interpolation within an expression, as in `2 * interp(xd, x, y)`."""
-        named = self._formulas.named
-        trees = [model, *(named[name].tree for name in self._formulas.needed(names_of(model)))]
+        trees = [model, *(self._named[name] for name in self._formulas.needed(names_of(model)))]
         calls = (node for tree in trees for node in _walk(tree) if _is_call(node, "interp"))
         return next((call.parts[0] for call in calls if self._is_array(call.parts[0])), None)
 
     def _spare_data(self, model: Node, length: int) -> Node | None:
         """The only monotonic list of data with this length that is not used, or is the model's."""
         used = {name for formula in self._every for name in formula.written}
-        named = self._formulas.named
-        trees = [model, *(named[name].tree for name in self._formulas.needed(names_of(model)))]
+        trees = [model, *(self._named[name] for name in self._formulas.needed(names_of(model)))]
         own = {self._data_name(node) for tree in trees for node in _walk(tree)}
         found = [
             np.array(values, dtype=float)[:, None]
@@ -164,6 +166,14 @@ class _Finder:
         names = names or list(dict.fromkeys(filter(None, map(self._data_name, _walk(node)))))
         more = ", ..." * (len(names) > _MOST_NAMES)
         return f"formula of {', '.join(names[:_MOST_NAMES])}{more}" if names else "data"
+
+
+def _substituted(node: Node, constants: dict[str, Node]) -> Node:
+    """A tree with a case's parameters in place of their names."""
+    kind, label, parts = node
+    if kind == "name" or not constants:
+        return constants.get(label, node) if kind == "name" else node
+    return Node(kind, label, tuple(_substituted(part, constants) for part in parts))
 
 
 def _walk(tree: Node) -> list[Node]:

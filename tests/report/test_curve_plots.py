@@ -97,6 +97,23 @@ def test_other_comparisons_find_their_abscissa(misfit, results, titles, x, tmp_p
     assert plot["titles"] == (*titles, "yd") and plot["residual"] == [x, [0, -1, 0]]
 
 
+def test_each_load_case_is_drawn_against_its_own_data(tmp_path):
+    problem = Problem(
+        {"k": Real(0, 4)},
+        {"misfit": "min"},
+        results=["y"],
+        cases={"cold": {"gain": 1, "yd": [1, 3]}, "hot": {"gain": 2, "yd": [5, 5]}},
+        formulas={"own": "sum((y - yd) ** 2)", "misfit": "sum(cases(own))"},
+        baseline={"k": 2},
+    )
+    opt = asktell.create(problem, "de", budget=2)
+    asktell.run(opt, lambda p: {"y": [p["k"], p["gain"] * p["k"]]})
+    assert [(plot["titles"][1:], plot["residual"][1]) for plot in plots(opt, tmp_path)] == [
+        (("cold: y", "yd"), [1, -1]),
+        (("hot: y", "yd"), [-3, -1]),
+    ]
+
+
 def test_curves_without_data_are_drawn_alone(tmp_path):
     opt = told("trapezoid(y, x)", {"x": [0, 4], "y": [1, 8], "strain": [5, 6, 7]})
     assert plots(opt, tmp_path) == [
