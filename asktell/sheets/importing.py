@@ -16,7 +16,7 @@ from asktell.failures import Failure
 from asktell.ledger.additions import read_additions, read_designs
 from asktell.ledger.comparison import differ
 from asktell.ledger.results import read_ids
-from asktell.ledger.rows import OK, Rows
+from asktell.ledger.rows import OK, Rows, superseded
 from asktell.ledger.tables import Row, Table
 from asktell.problem.schema import Schema
 from asktell.sheets.lines import Line, lines_of, required_variables
@@ -25,6 +25,7 @@ from asktell.sheets.plausibility import (
     column_notes,
     curve_notes,
     placeholder_notes,
+    reason_notes,
     refuse_total,
 )
 from asktell.sheets.reading import InputFile, expected_columns, read_sheet
@@ -131,6 +132,9 @@ def add_file(
             if counts["skipped"] <= 10:
                 notes.append(f"Skipped {error}")
             continue
+        if results is not None and _repeats_superseded(line, results, history):
+            counts["superseded already"] += 1
+            continue
         if results is not None:
             added.append(_Entry(line, 0, results))
             designs.append(params | line.labels())
@@ -163,6 +167,7 @@ def add_file(
     if len(after) > len(before) and any("id" in line.cells for line in lines):
         notes.append("The new rows have ids of their own, not those of the column id.")
     notes += [*sheet.notes, *column_notes(lines, problem, dropped, "rows without results")]
+    notes += reason_notes([entry.line for entry in added]) if counts["added"] else []
     return Summary(counts, notes + curve_notes(stored) + placeholder_notes(lines, stored))
 
 
@@ -215,6 +220,14 @@ def _check_variables(line: Line, row: Row) -> None:
             "without their ids? If the file has what was really run, record it with `asktell add`, "
             f"and then `asktell cancel` id {row.id}."
         )
+
+
+def _repeats_superseded(line: Line, results: dict[str, Any], history: Table) -> bool:
+    """Whether a line is an exported copy of a superseded row, which must not count again."""
+    row = line.exported_row(history) if "reason" in line.cells else None
+    if row is None or not superseded(history.rows[[row.id - 1]])[0]:
+        return False
+    return all(results.get(name) == row.results.get(name) for name in history.problem.told)
 
 
 def _read_addition(

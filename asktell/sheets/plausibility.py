@@ -97,6 +97,17 @@ def column_notes(lines: list[Line], problem: Problem, dropped: set[str], rows: s
     return notes
 
 
+def reason_notes(added: list[Line]) -> list[str]:
+    """Warn of results that come with a reason, as another study's superseded rows do."""
+    lines = [line for line in added if "reason" in line.cells and not line.status.reason]
+    return [
+        f"Warning: {len(lines)} rows with results have a reason, such as "
+        f"{brief(line.cells['reason'])} on {line.sheet.place(line.number)}. Their results count "
+        "here all the same. `asktell reject` removes those that should not."
+        for line in lines[:1]
+    ]
+
+
 def curve_notes(table: Table) -> list[str]:
     """Say why rows have failed although the file gave their curves."""
     pairs = zip(table.rows.ids, table.rows.reasons, table.rows.details, strict=True)

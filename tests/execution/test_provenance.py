@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from sheet_files import add
 from shell import Folder
 
 import asktell
@@ -284,3 +285,16 @@ def test_finished_simulations_are_collected_after_a_rename_alone(project, load, 
     project.command[-1] = "{{ web }}"
     project.run(0)
     assert project.study.history[0].folder.endswith(folder)
+
+
+def test_an_exported_history_does_not_bring_superseded_results_back_unnoticed(project):
+    project.run()
+    project.write("mesh", "wide")
+    project.run(0)
+    project.revise(LINE, old_results="redo")
+    project.study.history.to_csv(path := project.home / "history.csv")
+    assert add(project.study, path.read_bytes()).counts["superseded already"] == 2
+    assert len(project.study.history) == 2 and not len(project.study.front())
+    other = Study.create(project.home / "other", asktell.create(LINE, "de", budget=1))
+    notes = " ".join(add(other, path.read_bytes()).notes)
+    assert "2 rows with results have a reason, such as 'superseded" in notes
