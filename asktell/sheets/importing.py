@@ -24,6 +24,7 @@ from asktell.sheets.plausibility import (
     check_for_misnamed_results,
     column_notes,
     curve_notes,
+    missing_result_notes,
     placeholder_notes,
     reason_notes,
     refuse_total,
@@ -62,6 +63,7 @@ def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summar
         raise InputError(f"{sheet.source} has no result to correct. {suggest('', problem.told)}")
     counts, dropped, seen = Counter[str](), set[str](), set[int]()
     entries: dict[Source, list[_Entry]] = {Source.CORRECT: [], Source.REJECT: [], Source.TELL: []}
+    empty: dict[int, Line] = {}
     with engine.transaction(write=True):
         for line, row in zip(lines, _matching_rows(lines, engine), strict=True):
             replaces = correct and row.status in ("ok", "failed")
@@ -73,6 +75,8 @@ def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summar
             if results is None:
                 counts["left pending" if row.status == "pending" else "blank"] += 1
                 dropped.update(line.further)
+                if row.status == "pending":
+                    empty[row.id] = line
                 continue
             source = Source.TELL
             if replaces and row.id not in seen:
@@ -98,6 +102,7 @@ def tell_file(study: Study, file: InputFile, *, correct: bool = False) -> Summar
         further = line.further.keys() & results.keys() if id_ in kept else ()
         dropped.update(name for name in further if str(kept[id_].get(name)) != str(results[name]))
     notes = column_notes(lines, problem, dropped, "blank, unfinished or known rows")
+    notes += missing_result_notes({i: line for i, line in empty.items() if i not in seen})
     return Summary(
         counts, [*sheet.notes, *notes, *curve_notes(after), *placeholder_notes(lines, after)]
     )
@@ -247,7 +252,7 @@ def _read_addition(
         except InputError as error:
             hint = "" if results is None else " --allow-outside keeps such results for the models."
             raise InputError(f"{error}{hint}") from None
-    if results is None and line.sheet.is_json and not (row and row.status == "ok"):
+    if results is None and not (row and row.status == "ok"):
         line.refuse_missing_results()
     is_to_be_run = results is None and line.status.meaning != "cancelled"
     if is_to_be_run and (rule := history.schema.region.broken(design)):

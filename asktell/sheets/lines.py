@@ -165,9 +165,9 @@ class Line:
                     )
 
     def refuse_missing_results(self) -> None:
-        """For a line without results: refuse it if it says "ok", or has them under another key."""
+        """Refuse a JSON line without results that says "ok", or has them under another key."""
         told = self.problem.told
-        if self.status.meaning != "ok" or not told:
+        if not self.sheet.is_json or self.status.meaning != "ok" or not told:
             return
         missing = f"it has no {', '.join(told[:20])}"
         for key, value in self.further.items():

@@ -116,6 +116,23 @@ def curve_notes(table: Table) -> list[str]:
     return [f"id {id_} counts as failed: {reason}.{others}" for id_, reason in failed[:1]]
 
 
+def missing_result_notes(pending: dict[int, Line]) -> list[str]:
+    """Warn of the lines, given by id, that have no results although their status is a success."""
+    ids = [
+        i for i, line in pending.items() if "status" in line.cells and line.status.meaning == "ok"
+    ]
+    if not ids:
+        return []
+    first = pending[ids[0]]
+    more = f" and {len(ids) - 20} more" if ids[20:] else ""
+    return [
+        f"Warning: {first.sheet.source}, {first.sheet.place(first.number)}: its status is "
+        f"{brief(first.cells['status'])}, but it has no {', '.join(first.problem.told[:20])}. Such "
+        f"rows stay pending: id {', '.join(map(str, ids[:20]))}{more}. Give their results, or the "
+        'status "failed".'
+    ]
+
+
 def placeholder_notes(lines: list[Line], stored: Table) -> list[str]:
     """Warn of ok rows whose results look like a placeholder for a failure, such as -1 in all.
 

@@ -48,12 +48,14 @@ def test_a_finished_line_without_its_results_is_refused(study, take, line, messa
     assert statuses(study) == ["pending"] * 3
 
 
-def test_a_blank_row_may_say_ok_only_if_its_results_are_recorded(study):
-    with pytest.raises(AskTellError, match="line 2: its status is 'ok', but it has no mass"):
-        tell(study, f"{HEAD},status\n1,,,,ok\n")
-    study.tell(1, RESULTS[0])
-    counts = tell(study, f"{HEAD},status\n1,,,,ok\n2,,,,running\n3,,,,\n").counts
-    assert counts == {"blank": 1, "left pending": 2}
+def test_a_blank_row_that_says_ok_stays_pending_with_a_warning(study):
+    summary = tell(study, f"{HEAD},status\n1,12.5,300,650,ok\n2,,,,ok\n3,,,,done\n")
+    assert statuses(study) == ["ok", "pending", "pending"]
+    assert summary.counts == {"recorded": 1, "left pending": 2}
+    (note,) = summary.notes
+    assert "line 3: its status is 'ok', but it has no mass" in note and "id 2, 3." in note
+    summary = tell(study, f"{HEAD},status\n1,,,,ok\n2,,,,running\n3,,,,\n")
+    assert summary.counts == {"blank": 1, "left pending": 2} and not summary.notes
 
 
 @pytest.mark.parametrize("as_workbook", [False, True])
