@@ -49,6 +49,15 @@ def pytest_collection_modifyitems(items):
                 item.add_marker(pytest.mark.xfail(reason=reason, strict=True))
 
 
+def _rename(folder, names):
+    """Edit the tests' text, since an alias reaches neither an attribute nor a subprocess."""
+    for path in folder.rglob("*.py"):
+        text = path.read_text(encoding="utf-8")
+        for old, new in names.items():
+            text = text.replace(old, new)
+        path.write_text(text, encoding="utf-8")
+
+
 def run_tests(commit, arguments):
     """The exit status of pytest, in a copy of that commit without its package."""
     root = HERE.parents[1]
@@ -57,6 +66,7 @@ def run_tests(commit, arguments):
     command = [sys.executable, "-m", "pytest", "-q", "-p", Path(__file__).stem, *arguments]
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
+        _rename(Path(folder, "tests"), RELEASES[commit].get("renamed", {}))
         environment = os.environ | {"PYTHONPATH": paths, "ASKTELL_RELEASE": commit}
         return subprocess.run(command, cwd=folder, env=environment).returncode
 
