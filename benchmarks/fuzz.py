@@ -230,8 +230,8 @@ def output(rng, work):
     if rng.random() < 0.2 and isinstance(table[key := rng.choice(list(table))], str):
         table[key] = mutated(table[key], rng).decode("latin-1")
     (work / "out").write_bytes(mutated(text.encode(rng.choice(("utf-8",) * 5 + ("utf-16",))), rng))
-    diagnosis.telling_line(printed := dict.fromkeys((STDOUT, STDERR), Source(work, "out")))
-    diagnosis.outage(printed)
+    diagnosis.last_error_line(printed := dict.fromkeys((STDOUT, STDERR), Source(work, "out")))
+    list(diagnosis.machine_errors(printed))
     if rng.random() < 0.1:
         dakota.parse_results(outputs.read_text(work, "out"), asktell.Problem.box([0], [1], 2))
     outputs.Output(table).read("y", Source(work, "out"))
