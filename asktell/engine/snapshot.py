@@ -147,8 +147,9 @@ def check_rows(rows: Rows, schema: Schema) -> None:
         valid &= (rows.status != OK) | (np.isfinite(rows.Y) | ~expected(rows, schema)).all(axis=1)
     for position in np.flatnonzero(rows.extras != None):  # noqa: E711
         try:
-            if len(rows.extras[position]) < _CHECKED_TEXT:
-                pack_extras(unpack_extras(rows.extras[position]))
+            text = rows.extras[position]
+            if len(text) < _CHECKED_TEXT or text[0] + text[-1] != "{}":
+                pack_extras(unpack_extras(text))
         except (ValueError, TypeError, AttributeError, RecursionError):
             valid[position] = False
     if not valid.all():
