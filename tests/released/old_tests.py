@@ -43,14 +43,19 @@ def _module(name):
 
 
 def pytest_collection_modifyitems(items):
-    for pattern, reason in RELEASES[os.environ["ASKTELL_RELEASE"]]["expected"].items():
-        for item in items:
-            if fnmatch.fnmatchcase(item.name, pattern.replace("[", "[[]")):
-                item.add_marker(pytest.mark.xfail(reason=reason, strict=True))
+    release = RELEASES[os.environ["ASKTELL_RELEASE"]]
+    marks = {"expected": pytest.mark.xfail(strict=True), "skipped": pytest.mark.skip}
+    for kind, mark in marks.items():
+        for pattern, reason in release.get(kind, {}).items():
+            for item in items:
+                if fnmatch.fnmatchcase(item.name, pattern.replace("[", "[[]")):
+                    item.add_marker(mark(reason=reason))
 
 
-def _rename(folder, names):
-    """Edit the tests' text, since an alias reaches neither an attribute nor a subprocess."""
+def _edit_tests(folder, release):
+    """Replace the names that an alias cannot reach, and leave out later algorithms."""
+    algorithms = f"NAMES = [name for name in ALGORITHMS if name not in {release['added']}]"
+    names = release["renamed"] | {"NAMES = list(ALGORITHMS)": algorithms}
     for path in folder.rglob("*.py"):
         text = path.read_text(encoding="utf-8")
         for old, new in names.items():
@@ -66,7 +71,7 @@ def run_tests(commit, arguments):
     command = [sys.executable, "-m", "pytest", "-q", "-p", Path(__file__).stem, *arguments]
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
-        _rename(Path(folder, "tests"), RELEASES[commit].get("renamed", {}))
+        _edit_tests(Path(folder, "tests"), RELEASES[commit])
         environment = os.environ | {"PYTHONPATH": paths, "ASKTELL_RELEASE": commit}
         return subprocess.run(command, cwd=folder, env=environment).returncode
 
