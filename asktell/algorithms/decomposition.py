@@ -50,7 +50,7 @@ class DecompositionOptimizer(ReferenceOptimizer[D]):
     batch_size: int | None = None
 
     def homes(self, state: D, ids: Ints) -> Assignment:
-        """Assign offspring to subproblems by their `ids`, so that propose and step agree."""
+        """Assign offspring to the subproblems of `state` by `ids`, so propose and step agree."""
         near = _neighborhoods(state.references.tobytes(), self.problem.n_obj, self.neighbors)
         return Assignment((ids - 1) % len(near), ids * _GOLDEN % 1 < self.locality, near)
 

@@ -15,7 +15,7 @@ class Sweep:
     """The base of an algorithm whose designs do not depend on results. It replaces `propose`."""
 
     def points(self, part: int, schema: Schema) -> Floats | None:
-        """The legal designs of one part of the sequence, as `X`; None after its last part."""
+        """The designs in a `part` of the sequence that `schema` allows; None after the last."""
         raise NotImplementedError
 
     def is_endless(self) -> bool:
