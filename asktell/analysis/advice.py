@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from asktell._arrays import Ints
+from asktell.analysis.evidence import Evidence
 from asktell.analysis.progress import recent_gain
 from asktell.ledger import fronts
 from asktell.ledger.rows import FAILED, OK, usable
-from asktell.ledger.tables import Table, by_design, show, unit_of
+from asktell.ledger.tables import Table, by_design, excess, show, unit_of
 from asktell.problem.variables import Choice
 
 _OFTEN = 0.3
@@ -40,7 +42,7 @@ def advice(history: Table, importance: Mapping[str, Mapping[str, float]]) -> lis
         lines.append(
             f"What barely matters: {names}, with under 2% of any result's variance in all."
         )
-    return [*lines, *_failures(history), *_outlook(designs)]
+    return [*lines, *_failures(fronts.comparable(history)), *_outlook(designs)]
 
 
 def limiting_factors(history: Table, unimportant: list[str] | None = None) -> list[str]:
@@ -86,16 +88,27 @@ def _active_bounds(front: Table, unimportant: list[str]) -> Iterator[tuple[int, 
 
 def _active_constraints(front: Table, history: Table) -> Iterator[tuple[int, str]]:
     criteria, seen = front.schema.criteria, history.G
-    slack = -criteria.excess(front.rows.Y, front.rows.X)
+    slack, governing = -excess(front), Evidence(front).governing
+    has_margin = front.problem.noisy or front.problem.min_pass_rate
     for place, (name, limit) in enumerate(criteria.constraints.items()):
         low, high = criteria.stated[:, place]
         values = seen[np.isfinite(seen[:, place]), place].clip(-1e300, 1e300)
         spread = np.subtract(*np.quantile(values, (0.9, 0.1)))
         size = min(abs(high if np.isfinite(high) else low) or np.inf, high - low, 2 * spread)
         if low < high and spread:
-            count = int((slack[:, place] <= _AT_LIMIT * size).sum())
-            if count >= _OFTEN / 3 * len(front):
-                yield count, f"{show(name)} {limit.strip()} binds in {_some_of(count, front)}."
+            binds = slack[:, place] <= _AT_LIMIT * size
+            if (count := int(binds.sum())) >= _OFTEN / 3 * len(front):
+                text = f"{show(name)} {limit.strip()}{', with its margin,' if has_margin else ''}"
+                where = _in_cases(governing[name][binds], front) if name in governing else ""
+                yield count, f"{text} binds in {_some_of(count, front)}{where}."
+
+
+def _in_cases(governing: Ints, front: Table) -> str:
+    if not len(governing := governing[governing >= 0]):
+        return ""
+    counts = np.bincount(governing)
+    often = "" if counts.max() == len(governing) else "most often "
+    return f", {often}in the case {show(front.schema.cases.names[counts.argmax()])}"
 
 
 def _unimportant(history: Table, importance: Mapping[str, Mapping[str, float]]) -> list[str]:

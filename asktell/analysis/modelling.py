@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from asktell import checks
 from asktell._arrays import Floats
 from asktell.analysis.picking import HasHistory, table_of
+from asktell.analysis.responses import Key, responses, results_from
 from asktell.analysis.sensitivity import total_indices
 from asktell.errors import InputError
-from asktell.formats.extras import unpack_extras
-from asktell.ledger.details import curves_of
 from asktell.ledger.rows import OK, usable
-from asktell.ledger.tables import Table, minimised
+from asktell.ledger.tables import Table, excess, minimised, plain_designs
 from asktell.operators.distances import root, squared_distances, to_unit_box
 from asktell.operators.sorting import nondominated
 from asktell.operators.spread import ends_and_spread, fill_up
 from asktell.operators.threads import one_thread
+from asktell.problem.schema import Schema
 from asktell.surrogates.preprocessing import encode, penalties
 from asktell.surrogates.regression import COVERAGE, Regression
 
@@ -56,7 +55,7 @@ class Model:
 
     @one_thread()
     def __init__(self, table: Table) -> None:
-        self._schema, space, criteria = table.schema, table.schema.space, table.schema.criteria
+        self._schema, space = table.schema, table.schema.space
         self._table = table = _training_rows(table)
         self._U = space.to_unit(table.X)
         X = encode(self._U, space.genes)
@@ -67,18 +66,17 @@ class Model:
         self._gaps = root(squares.min(axis=1))
         designs = np.random.default_rng(0).permutation(count)[designs]
 
-        told = dict(zip(criteria.told, table.rows.Y[:, criteria.told_columns].T, strict=True))
-        curves = {name for one in curves_of(table.rows.details) or () for name in one or ()}
-        told = _reduced_curves(table, curves) | {n: y for n, y in told.items() if n not in curves}
-        further = _further_numbers(table)
-        self._regressions = {
-            name: Regression(X, y, designs, self._gaps**2 + 1e-30)
-            for name, y in list((told | further).items())[:_MAX_RESULTS]
-        }
-        true = self._with_formulas(table.X, told | further)
-        predicted = self._with_formulas(
-            table.X, {n: r.held_out for n, r in self._regressions.items()}
-        )
+        known, fitted = responses(table), dict[bytes, Regression]()
+        self._regressions: dict[Key, Regression] = {}
+        for key, y in list(known.items())[:_MAX_RESULTS]:
+            # A result that is the same in several cases has one model for all.
+            same = key[0].encode(errors="replace") + y.tobytes()
+            if same not in fitted:
+                fitted[same] = Regression(X, y, designs, self._gaps**2 + 1e-30)
+            self._regressions[key] = fitted[same]
+        true = results_from(known, table.X, table.schema)
+        held_out = {key: one.held_out for key, one in self._regressions.items()}
+        predicted = results_from(held_out, table.X, table.schema)
         self._accuracy = {
             name: _r_squared(true[name], values)
             for name, values in predicted.items()
@@ -106,8 +104,10 @@ class Model:
         X = np.array([space.design(params)])
         x = encode(U := space.to_unit(X), space.genes)
         normal = ndtri((np.arange(_SAMPLES) + 0.5) / _SAMPLES)
-        drawn = {n: r.samples(x[0], rng.permutation(normal)) for n, r in self._regressions.items()}
-        values = self._with_formulas(np.repeat(X, _SAMPLES, axis=0), drawn)
+        distinct = dict.fromkeys(self._regressions.values())
+        samples = {one: one.samples(x[0], rng.permutation(normal)) for one in distinct}
+        drawn = {key: samples[one] for key, one in self._regressions.items()}
+        values = results_from(drawn, np.repeat(X, _SAMPLES, axis=0), self._schema)
         criteria, outside = self._schema.criteria, self._is_outside(U)
         exact = {criteria.names[column] for column in criteria.beforehand}
         found = {}
@@ -140,28 +140,14 @@ class Model:
 
         def results(X: Floats) -> Floats:
             x = encode(space.to_unit(X), space.genes)
-            values = self._with_formulas(X, {n: r.predict(x) for n, r in self._regressions.items()})
+            modelled = {key: one.predict(x) for key, one in self._regressions.items()}
+            values = results_from(modelled, X, self._schema)
             return np.column_stack([values[name] for name in names])
 
         indices = total_indices(results, self._schema).T.tolist()
         return {
             n: dict(zip(space.names, i, strict=True)) for n, i in zip(names, indices, strict=True)
         }
-
-    def _with_formulas(self, X: Floats, modelled: dict[str, Floats]) -> dict[str, Floats]:
-        criteria, problem = self._schema.criteria, self._schema.problem
-        Y = np.full((len(X), len(criteria.names)), np.nan)
-        for name, column in zip(criteria.told, criteria.told_columns, strict=True):
-            Y[:, column] = modelled.get(name, np.nan)
-        criteria.complete(X, Y)
-        named = {*criteria.told, *problem.formulas}
-        found = {name: Y[:, c] for c, name in enumerate(criteria.names) if name in named}
-        for name, values in criteria.further_values(X, Y).items():
-            if criteria.types()[name] in (int, float) and not any(
-                isinstance(v, list) for v in values
-            ):
-                found[name] = np.array(values, dtype=float)
-        return found | modelled
 
     def _is_outside(self, U: Floats) -> bool:
         """Whether a design is illegal, beyond the known ones, or more isolated than any of them."""
@@ -176,7 +162,9 @@ class Model:
 def fit(source: Table | HasHistory) -> Model:
     """Models of each numeric result, from the rows of any algorithm. The run is not changed.
 
-    They learn from at most 500 rows, and cover the first 32 simulated results.
+    They learn from at most 500 rows, and cover the first 32 simulated results. With cases,
+    noise or tolerances they learn from the nominal designs' means. A result is modelled in each
+    case, as `drag.cruise`, and an objective or a constraint is that of its worst case.
 
     Args:
         source: An optimizer, a study or a table.
@@ -200,6 +188,15 @@ def fit(source: Table | HasHistory) -> Model:
     return Model(table)
 
 
+def ranked_variables(schema: Schema, importance: Mapping[str, Mapping[str, float]]) -> list[str]:
+    """The variables by importance, without uncertain inputs, which the models do not vary."""
+    deviations = schema.deviations
+    uncertain = {
+        n for n, fixed in zip(deviations.tolerances, deviations.is_fixed, strict=True) if fixed
+    }
+    return by_importance((n for n in schema.space.names if n not in uncertain), importance.values())
+
+
 def by_importance(names: Iterable[str], results: Collection[Mapping[str, float]]) -> list[str]:
     """Variables by their greatest importance in any of these results, the greatest first."""
     return sorted(names, key=lambda name: -max((r.get(name, 0) for r in results), default=0))
@@ -207,6 +204,7 @@ def by_importance(names: Iterable[str], results: Collection[Mapping[str, float]]
 
 def _training_rows(table: Table) -> Table:
     """The ok rows without penalty values. Of too many, a spread of the front and the space."""
+    table = plain_designs(table) if table.schema.is_grouped else table
     rows, schema = table.rows, table.schema
     table = table[np.flatnonzero((rows.status == OK) & usable(rows, schema))]
     if len(table) < _MIN_DESIGNS:
@@ -218,45 +216,12 @@ def _training_rows(table: Table) -> Table:
         ]
     if len(table) <= _ROWS:
         return table
-    F, feasible = minimised(table), np.flatnonzero(table.feasible)
+    meets_limits = (excess(table) <= 0).all(axis=1)
+    F, feasible = minimised(table), np.flatnonzero(meets_limits)
     best = feasible[nondominated(F[feasible])] if len(feasible) else np.arange(1)
     best = best[ends_and_spread(to_unit_box(F[best]), _ROWS // 4)]
     X = encode(schema.space.to_unit(table.X), schema.space.genes)
     return table[np.sort(fill_up(X, best, _ROWS))]
-
-
-def _reduced_curves(table: Table, curves: set[str]) -> dict[str, Floats]:
-    """The numbers that are computed from curves, which are modelled as if they were told."""
-    rows, criteria = table.rows, table.schema.criteria
-    found = {
-        name: rows.Y[:, criteria.names.index(name)]
-        for name in curves
-        if name in criteria.constraints
-    }
-    for column, formula in criteria.computed.items():
-        if criteria.formulas.inputs(formula.names) & curves:
-            found[criteria.names[column]] = rows.Y[:, column]
-    further = criteria.further_values(rows.X, rows.Y, curves_of(rows.details)) if curves else {}
-    for name, values in further.items():
-        if criteria.formulas.inputs([name]) & curves and all(map(checks.is_number, values)):
-            found[name] = np.array(values, dtype=float)
-    return dict(sorted(found.items(), key=lambda pair: pair[0] not in table.problem.objectives))
-
-
-_COUNTERS = frozenset({"%eval_id", "eval_id", "number"})
-"""The columns in which Dakota and Optuna number their evaluations."""
-
-
-def _further_numbers(table: Table) -> dict[str, Floats]:
-    """The further results that every row has, and that vary."""
-    extras, found = [unpack_extras(text) for text in table.rows.extras], {}
-    for name in extras[0]:
-        values: list[Any] = [row.get(name) for row in extras]
-        is_number = all(checks.is_number(value) and abs(value) < 1e300 for value in values)
-        is_result = name not in table.schema.space.column and name not in _COUNTERS
-        if is_number and is_result and len(set(values)) > 1:
-            found[name] = np.array(values, dtype=float)
-    return found
 
 
 def _r_squared(true: Floats, predicted: Floats) -> float:

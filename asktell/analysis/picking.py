@@ -9,6 +9,7 @@ import numpy as np
 
 from asktell import checks
 from asktell._arrays import Floats
+from asktell.analysis.margins import held_back
 from asktell.errors import InputError, brief, suggest
 from asktell.ledger.filters import Limits, each_limit, meeting
 from asktell.ledger.fronts import evaluated_designs
@@ -67,10 +68,17 @@ def pick(
     table = table_of(source)
     given = None if weights is None else read_weights(weights, table.problem)
     warn_of_doubts(table)
-    table = evaluated_designs(table)
+    chosen = choose(table, given, limits)
+    return _as_simulated(chosen[0], chosen.rows.details[0].setup, table.schema.space)
+
+
+def choose(history: Table, given: Floats | None = None, limits: Limits = ()) -> Table:
+    """The design that `pick` returns, as a table. `given` are the weights."""
+    table = evaluated_designs(history)
     table = table[table.feasible]
     if not len(table):
-        raise InputError("there is no feasible result to pick from.")
+        why = held_back(history) or ""
+        raise InputError(f"there is no feasible result to pick from. {why}".strip())
     for limit in each_limit(limits):
         met, nearest = meeting(table, limit)
         if not len(table := table[met]):
@@ -84,8 +92,7 @@ def pick(
     else:
         score = (Z if given is None else Z * (given / given.max())).max(axis=1)
     # Rounded, so that a tie is broken the same way in any units.
-    chosen = int(best[np.lexsort((total.round(9), score.round(9)))[0]])
-    return _as_simulated(table[chosen], table.rows.details[chosen].setup, table.schema.space)
+    return table[best[np.lexsort((total.round(9), score.round(9)))[:1]]]
 
 
 def _as_simulated(row: Row, setup: Setup | None, space: Space) -> Row:

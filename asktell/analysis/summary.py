@@ -1,5 +1,6 @@
 """The summary of a run that `status` and the report show."""
 
+import math
 import re
 from collections import defaultdict
 from dataclasses import asdict
@@ -8,6 +9,9 @@ from typing import Any
 import numpy as np
 
 from asktell import checks
+from asktell.analysis.evidence import Evidence
+from asktell.analysis.margins import held_back
+from asktell.analysis.picking import choose
 from asktell.analysis.progress import recent_gain
 from asktell.ledger import fronts
 from asktell.ledger.provenance import doubts
@@ -19,7 +23,7 @@ _MEASUREMENT = re.compile(
 )
 
 
-def summarize(history: Table) -> dict[str, Any]:
+def summarize(history: Table, evidence: Evidence | None = None) -> dict[str, Any]:
     """Counts, failures by reason, the best of each objective and the recent gain, as plain data."""
     rows, designs = history.rows, fronts.evaluated_designs(history)
     feasible = designs[designs.feasible]
@@ -34,6 +38,11 @@ def summarize(history: Table) -> dict[str, Any]:
         baseline = {"id": int(found.ids[0])} | dict(zip(best, found.F[0].tolist(), strict=False))
         for name, one in best.items():
             one["change"] = change(one["value"], baseline[name])
+    grouped = (
+        _of_designs(history, evidence or Evidence(history), best, baseline)
+        if history.schema.is_grouped
+        else {}
+    )
     gain = recent_gain(fronts.comparable(history))
     return {
         **dict(zip(STATUSES, counts, strict=True)),
@@ -48,7 +57,36 @@ def summarize(history: Table) -> dict[str, Any]:
         "gain": asdict(gain) if gain else None,
         **({"superseded": count} if (count := int(superseded(rows).sum())) else {}),
         **({"warnings": lines} if (lines := doubts(history)) else {}),
+        **grouped,
     }
+
+
+def _of_designs(
+    history: Table, evidence: Evidence, best: dict[str, Any], baseline: dict[str, Any] | None
+) -> dict[str, Any]:
+    """The further facts where a design has several rows. It adds to each of the `best`."""
+    base = evidence.of(baseline["id"]).standard_errors if baseline else {}
+    for name, one in best.items():
+        found = evidence.of(one["id"])
+        one["standard_error"] = found.standard_errors.get(name)
+        one["case"] = found.governing_cases.get(name)
+        if baseline:
+            difference = one["value"] - baseline[name]
+            one["within_noise"] = is_within_noise(difference, one["standard_error"], base.get(name))
+    status, complete = evidence.designs.rows.status, len(fronts.evaluated_designs(history))
+    failed = int((status == FAILED).sum())
+    return {
+        "designs": {"ok": complete, "failed": failed, "other": len(status) - complete - failed},
+        "pick": asdict(evidence.of(int(choose(history).ids[0]))) if best else None,
+        "held_back": held_back(history),
+    }
+
+
+def is_within_noise(difference: float, error: float | None, other: float | None) -> bool:
+    """Whether two estimates with these standard errors differ by less than two of its own."""
+    return (
+        error is not None and other is not None and abs(difference) < 2 * math.hypot(error, other)
+    )
 
 
 def baseline_row(history: Table) -> Row | None:

@@ -9,7 +9,16 @@ import sys
 import typer
 
 from asktell._version import __version__
-from asktell.cli import bench, changes, check, exchange, explaining, inspection, simulate
+from asktell.cli import (
+    bench,
+    changes,
+    check,
+    confirming,
+    exchange,
+    explaining,
+    inspection,
+    simulate,
+)
 from asktell.cli.printing import say
 from asktell.errors import AskTellError, SimulationError, StorageError
 
@@ -36,6 +45,7 @@ for _command in (
     inspection.front,
     inspection.history,
     inspection.pick,
+    confirming.confirm,
     explaining.explain,
     explaining.predict,
     inspection.report,

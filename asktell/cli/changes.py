@@ -15,7 +15,10 @@ def revise(
     file: File,
     fill: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME=VALUE", help="A new variable's value in the existing designs."),
+        typer.Option(
+            metavar="NAME=VALUE",
+            help="A new variable's value in the existing designs, or their case.",
+        ),
     ] = None,
     rename: Annotated[
         list[str] | None,
@@ -39,7 +42,11 @@ def revise(
     from asktell.storage.study import revise_study
 
     config = read_config(file)
-    study, values = config.stored(), read_assignments(fill or [], config.problem)
+    study, values = config.stored(), dict[str, object]()
+    for text in fill or []:
+        name, _, value = (part.strip() for part in text.partition("="))
+        is_case = name == "case" and config.problem.cases
+        values |= {name: value} if is_case else read_assignments([text], config.problem)
     request = Request(
         values, _new_names(rename or []), old_results, setup_of(config, required=bool(old_results))
     )

@@ -20,8 +20,10 @@ def explain(file: Source, json: Json = False) -> None:
     """Say which variables drive each result, what limits the front, and what to do next."""
     from asktell.analysis.advice import advice
     from asktell.analysis.calibration import calibration, error_table, remarks
-    from asktell.analysis.modelling import TRUSTED, by_importance, fit
+    from asktell.analysis.evidence import about_the_pick
+    from asktell.analysis.modelling import TRUSTED, fit, ranked_variables
     from asktell.analysis.overridden import without_overridden
+    from asktell.analysis.summary import summarize
     from asktell.project.sources import look_at
 
     history = look_at(file, say).history
@@ -32,18 +34,24 @@ def explain(file: Source, json: Json = False) -> None:
         say(f"There are no importances: {error}")
         accuracy, importance = {}, {}
     lines, fitted = advice(history, importance), calibration(history)
+    facts = summarize(history) if history.schema.is_grouped else {}
+    lines = [facts["held_back"], *lines] if facts.get("held_back") else lines
     if json:
         record = {"accuracy": accuracy, "importance": importance, "advice": lines}
+        record |= {"pick": facts["pick"]} if facts else {}
         print_json(record | ({"estimated_errors": asdict(fitted)} if fitted else {}))
         return
     importance = without_overridden(importance, history.schema)
+    if facts.get("pick"):
+        about = about_the_pick(history, facts["pick"])
+        print_text("\n".join(wrapped(line, "    ") for line in about) + "\n")
     if fitted:
         if rows := error_table(fitted, history):
             print_columns(list(map(list, zip(*rows, strict=True))))
             print()
         print_text("\n".join(map(wrapped, remarks(fitted))) + "\n")
     if importance:
-        names = by_importance(history.schema.space.names, importance.values())[:_SHOWN_VARIABLES]
+        names = ranked_variables(history.schema, importance)[:_SHOWN_VARIABLES]
         print("The share of each result's variance that involves each variable:\n")
         columns = [["", *names, "model's R²"]]
         for result, shares in importance.items():
@@ -85,6 +93,10 @@ def predict(
             for n, p in found.items()
         ]
         print_columns(list(map(list, zip(*rows, strict=True))))
+    if problem.noisy:
+        say("The intervals include the simulator's noise, so they are wider than those of a mean.")
+    if history.schema.deviations:
+        say("This is the nominal design, without its tolerances.")
     if rule := history.schema.region.broken(np.array(history.schema.space.design(params))):
         say(f"This design breaks the rule {rule}.")
     if any(one.outside for one in found.values()):
@@ -95,13 +107,14 @@ def predict(
 
 def _design(history: "Table", given: list[str]) -> dict[str, Any]:
     from asktell.analysis.picking import pick
+    from asktell.ledger.tables import by_design
     from asktell.sheets.lines import read_assignments
 
     space = history.schema.space
     params = read_assignments(given, history.problem)
     params = space.flat(params)
     missing = [space.names[column] for column in space.free if space.names[column] not in params]
-    if missing and history.feasible.any():
+    if missing and by_design(history).feasible.any():
         row = pick(history)
         say(f"Taken from the pick, id {row.id}: {', '.join(missing)}.")
         return space.flat(row.params) | params

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -63,10 +64,11 @@ def status(file: Source, json: Json = False) -> None:
     if json:
         print_json(facts)
     else:
-        print("\n".join(_status_lines(facts)))
+        print("\n".join(_status_lines(facts, history)))
 
 
-def _status_lines(facts: dict[str, Any]) -> list[str]:
+def _status_lines(facts: dict[str, Any], history: "Table") -> list[str]:
+    from asktell.analysis.evidence import about_the_pick, with_error
     from asktell.analysis.progress import in_words
     from asktell.ledger.tables import show
 
@@ -76,6 +78,12 @@ def _status_lines(facts: dict[str, Any]) -> list[str]:
         f"Spent {facts['spent']} of {facts['budget']}: {counts}.",
         f"Front: {facts['front']} of {facts['feasible']} feasible designs.",
     ]
+    if designs := facts.get("designs"):
+        lines.insert(
+            2,
+            f"Those simulations belong to {sum(designs.values())} designs: {designs['ok']} ok, "
+            f"{designs['failed']} failed, {designs['other']} incomplete or out of date.",
+        )
     if facts["illegal"] or facts["lacking"]:
         lines.append(
             f"Off the front: {facts['illegal']} illegal results, {facts['lacking']} that lack a "
@@ -84,13 +92,18 @@ def _status_lines(facts: dict[str, Any]) -> list[str]:
     if "superseded" in facts:
         lines.append(f"Superseded: {facts['superseded']} rows of an older set-up, off the front.")
     lines += [f"Warning: {show(warning)}" for warning in facts.get("warnings", ())]
-    if facts["ok"] and not facts["feasible"]:
+    if facts.get("held_back"):
+        lines.append(facts["held_back"])
+    elif facts.get("designs", facts)["ok"] and not facts["feasible"]:
         lines.append("Nothing meets the constraints yet. See `asktell front --least-violating`.")
     for name, best in facts["best"].items():
-        value = f"{show(best['value'])} {facts['units'].get(name, '')}".strip()
-        lines.append(f"Best {name}: {value} (id {best['id']})")
+        value = with_error(name, best["value"], best.get("standard_error"), history.problem)
+        case = f", governed by {show(best['case'])}" if best.get("case") else ""
+        lines.append(f"Best {name}: {value} (id {best['id']}{case})")
         if base := facts["baseline"]:
-            lines[-1] += f", {_against(best['value'], base[name])}"
+            lines[-1] += f", {_against(best['value'], base[name], best.get('within_noise'))}"
+    if facts.get("pick"):
+        lines += about_the_pick(history, facts["pick"])
     if facts["gain"]:
         lines.append(in_words(facts["gain"]))
     if facts["advice"]:
@@ -119,14 +132,15 @@ def _jobs_in_words(jobs: dict[str, Any]) -> str:
     return f"{Activity(jobs['running'], jobs['queued']).in_words()}{ended}."
 
 
-def _against(value: Any, base: Any) -> str:
+def _against(value: Any, base: Any, within_noise: bool | None = False) -> str:
     from asktell.analysis.summary import change
     from asktell.ledger.tables import show
 
     if value == base:
         return "as the baseline"
     share = change(value, base)
-    return f"{'changed' if share is None else f'{share:+.1%}'} from the baseline's {show(base)}"
+    text = f"{'changed' if share is None else f'{share:+.1%}'} from the baseline's {show(base)}"
+    return f"{text}, which is within the noise" if within_noise else text
 
 
 def front(
@@ -140,6 +154,7 @@ def front(
     output: Output = None,
 ) -> None:
     """Print the best trade-offs of all results: a table, or CSV when piped."""
+    from asktell.analysis.margins import held_back
 
     run = _look(file)
     if least_violating and limit:
@@ -151,6 +166,8 @@ def front(
         say("No feasible design meets these limits.")
     elif not len(table) and n != 0:
         say("There is no feasible result yet. --least-violating shows the nearest.")
+        if why := held_back(run.history):
+            say(why)
 
 
 def history(
@@ -169,8 +186,9 @@ def history(
 def pick(file: Source, weight: Weights = None, limit: Limits = None, json: Json = False) -> None:
     """Print one design: by weights, within limits, or else the knee of the front."""
     from asktell.analysis import picking
-    from asktell.analysis.summary import baseline_row, change
-    from asktell.ledger.tables import show
+    from asktell.analysis.evidence import Evidence, qualifications
+    from asktell.analysis.summary import baseline_row, change, is_within_noise
+    from asktell.ledger.tables import show, unit_of
 
     history = _look(file).history
     row = picking.pick(history, weights=_weights(weight), limits=limit or ())
@@ -179,19 +197,33 @@ def pick(file: Source, weight: Weights = None, limit: Limits = None, json: Json 
         if facts.setdefault(name, value) != value and name in ("id", *row.params):
             facts[f"results.{name}"] = value
     baseline = baseline_row(history)
-    base = {**baseline.results, **baseline.params, "folder": None} if baseline else {}
+    folders = dict.fromkeys(["folder", *(f"folder.{case}" for case in history.problem.cases)])
+    base = {**baseline.results, **baseline.params, **folders} if baseline else {}
+    found = (evidence := Evidence(history)).of(row.id) if history.schema.is_grouped else None
+    errors, cases = (found.standard_errors, found.governing_cases) if found else ({}, {})
+    base_errors = evidence.of(baseline.id).standard_errors if found and baseline else {}
     if json:
         changes = {name: change(row.results.get(name), base[name]) for name in base}
         changes = {name: share for name, share in changes.items() if share is not None}
+        facts |= {"evidence": asdict(found)} if found and "evidence" not in facts else {}
         print_json(facts | ({"change_from_baseline": changes} if baseline else {}))
         return
     for name, value in facts.items():
-        if name == "folder" and sys.stdout.isatty() and Path.cwd() in Path(str(value)).parents:
+        if name in folders and sys.stdout.isatty() and Path.cwd() in Path(str(value)).parents:
             value = os.path.relpath(value)
         text = repr(value) if isinstance(value, float) and not sys.stdout.isatty() else show(value)
-        text = f"{text} {history.problem.units.get(name, '')}".rstrip()
-        compared = "" if base.get(name) is None else f"  ({_against(value, base[name])})"
-        print(f"{show(name):{max(map(len, facts))}}  {text}{compared}")
+        text += f" ± {errors[name]:.2g}" if name in errors else ""
+        unit = unit_of(name, history.problem) if found else history.problem.units.get(name, "")
+        text = f"{text} {unit}".rstrip()
+        text += f"  (governed by {show(cases[name])})" if name in cases else ""
+        if base.get(name) is not None:
+            is_noise = name in errors and is_within_noise(
+                value - base[name], errors[name], base_errors.get(name)
+            )
+            text += f"  ({_against(value, base[name], is_noise)})"
+        print(f"{show(name):{max(map(len, facts))}}  {text}")
+    if found and (lines := list(qualifications(found, history.problem))):
+        print("", *lines, sep="\n")
 
 
 def report(

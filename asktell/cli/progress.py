@@ -14,6 +14,9 @@ from asktell.ledger.tables import Table, minimised, show
 from asktell.storage.study import Study
 
 _SHOWN = 4
+_GROWTH = 1.25
+"""Estimates need models, so they are renewed only when the results have grown by this factor."""
+_LEAST_GROWTH = 5
 
 
 class Bar:
@@ -70,7 +73,9 @@ class RunDisplay(Bar):
         self._failed_ids: set[int] = set()
         self._latest = 0
         self._counted: object = None
-        self._notes: list[str] = []
+        self._best: list[str] = []
+        self._failure: list[str] = []
+        self._next_estimate = 0.0
 
     def update(self, running: int) -> None:
         started = time.monotonic()
@@ -79,13 +84,17 @@ class RunDisplay(Bar):
             return
         with (engine := engine_of(self._study)).transaction():
             counters = engine.counters
-        if counters is not self._counted:
+        if counters is not self._counted or activity.is_last:
             history, self._counted = self._study.history, counters
             self.ok, self.failed = (int((history.rows.status == s).sum()) for s in (OK, FAILED))
-            front = fronts.front(history)
-            self._front, self._notes = len(front), [*_best(front), *self._latest_failure(history)]
+            self._failure = self._latest_failure(history)
+            if activity.is_last or self.ok >= self._next_estimate:
+                front = fronts.front(history)
+                self._front, self._best = len(front), _best(front)
+                if history.schema.is_uncertain:
+                    self._next_estimate = max(_GROWTH * self.ok, self.ok + _LEAST_GROWTH)
         details = f", {activity.in_words()}, {self.failed} failed, front {self._front}"
-        self.show(counters.spent, counters.budget, details, self._notes)
+        self.show(counters.spent, counters.budget, details, [*self._best, *self._failure])
         # Reading a long history must take only a small part of the run's time.
         self.due += 20 * (time.monotonic() - started)
 
@@ -106,4 +115,6 @@ def _best(front: Table) -> list[str]:
         show(f"{name} {front.F[row, m]:.5g} {problem.units.get(name, '')}".strip())
         for m, (name, row) in enumerate(zip(problem.objectives, rows[:_SHOWN], strict=False))
     ]
-    return [f"Best: {', '.join(values)}{', ...' if problem.n_obj > _SHOWN else ''}"]
+    return [
+        f"Best{' estimates' * problem.noisy}: {', '.join(values)}{', ...' if problem.n_obj > _SHOWN else ''}"
+    ]

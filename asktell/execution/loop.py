@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from asktell import checks
+from asktell._arrays import Ints
 from asktell.analysis.progress import recent_gain
 from asktell.engine.calls import engine_of
 from asktell.errors import InputError
@@ -92,6 +93,35 @@ def run(
             raise InputError("--once (once) needs a [slurm] table, and a study to come back to.")
         if retry_failed:
             raise InputError("--retry-failed needs a run that waits for its jobs, without --once.")
+    return _drive(loop, evaluate, executor, slurm, progress, once=once, retry_failed=retry_failed)
+
+
+def run_pending(
+    study: Study,
+    simulator: Simulator,
+    ids: Ints,
+    *,
+    workers: int,
+    slurm: Mapping[str, Sequence[str]] | None,
+    progress: Callable[[int], None],
+) -> None:
+    """Simulate only these pending rows. The other arguments are those of `run`."""
+    loop = _Loop(study, simulator.runner, workers, by_generation=False)
+    loop.only = ids
+    _drive(loop, simulator, None, slurm, progress)
+
+
+def _drive(
+    loop: "_Loop",
+    evaluate: Evaluate,
+    executor: futures.Executor | None,
+    slurm: Mapping[str, Sequence[str]] | None,
+    progress: Callable[[int], None] | None,
+    *,
+    once: bool = False,
+    retry_failed: bool = False,
+) -> str:
+    optimizer = loop.optimizer
     if slurm is None:
         backend = backend_for(evaluate, executor, loop.workers, loop.interrupts)
     elif executor is not None or not isinstance(evaluate, Simulator):
@@ -125,6 +155,8 @@ class _Loop:
         self.optimizer, self._engine = optimizer, engine_of(optimizer)
         self.workers, self.by_generation = workers, by_generation
         self.deadline, self.min_gain = math.inf, 0.0
+        self.only: Ints | None = None
+        """If set, the ids of the only rows that are run."""
         self.interrupts, self.collector = Interrupts(), Collector(optimizer, runner)
         self._failures = self.collector.failures
         self._waiting: deque[tuple[dict[str, Any], Ticket]] = deque()
@@ -201,9 +233,13 @@ class _Loop:
         free = backend.capacity(self.workers) - len(backend)
         if not self._waiting and not len(backend):
             pending = self.optimizer.pending
+            if self.only is not None:
+                pending = pending[np.isin(pending.ids, self.only)]
             self._queue(
                 pending[~np.isin(pending.ids, list(self.collector.set_aside))], resumed=True
             )
+        if self.only is not None:
+            return
         if self.by_generation:
             if not self._waiting and not len(backend):
                 self._queue(self.optimizer.ask())

@@ -105,6 +105,10 @@ def _role(name: str, table: Table, labels: list[str] | None, *, is_array: bool) 
     """How the page uses a column. One with the role "text" is only in the download."""
     if name in ("id", "status", "reason", "folder"):
         return name
+    if name in (f"folder.{case}" for case in table.problem.cases):
+        return "folder"
+    if name.endswith(" ±") and table.problem.noisy:
+        return "error"
     if name in table.schema.space.column:
         return "variable"
     if name in table.problem.objectives:

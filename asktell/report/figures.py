@@ -7,6 +7,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from asktell._arrays import Floats
+from asktell.analysis.evidence import Evidence
 from asktell.analysis.picking import HasHistory, table_of
 from asktell.analysis.progress import Frame
 from asktell.engine.calls import engine_of
@@ -37,7 +38,8 @@ def plot_front(source: Table | HasHistory, pick: Row | None = None) -> Any:
         source: An optimizer, a study or a table.
         pick: A row to mark.
     """
-    history = by_design(table_of(source))
+    history = by_design(source := table_of(source))
+    evidence = Evidence(source) if history.problem.noisy else None
     front = fronts.front(history)
     rest = history[np.isfinite(history.F).all(axis=1) & ~np.isin(history.ids, front.ids)]
     layers = {
@@ -65,7 +67,19 @@ def plot_front(source: Table | HasHistory, pick: Row | None = None) -> Any:
             name = kind if kind == "pick" else _counted(kind, shown, table)
             points = np.c_[shown.ids, shown.F] if is_single else shown.F
             figure.add_trace(_points(points, name, marker, _hover(shown)))
+            if evidence and kind in ("front", "pick"):
+                figure.data[-1].update(_error_bars(evidence, shown, _COLOURS[kind]))
     return _titled(figure, titles, None if is_single else _ranges(front, rest))
+
+
+def _error_bars(evidence: Evidence, designs: Table, colour: str) -> dict[str, Any]:
+    """One standard error each way, for each objective's axis."""
+    errors = [evidence.of(id_).standard_errors for id_ in designs.ids.tolist()]
+    names = designs.problem.objectives
+    return {
+        f"error_{axis}": {"array": [one.get(name) for one in errors], "color": colour, "width": 0}
+        for axis, name in zip("y" if len(names) == 1 else "xyz", names, strict=False)
+    }
 
 
 def _ranges(front: Table, rest: Table) -> Floats | None:
@@ -221,7 +235,8 @@ def _hover(table: Table) -> list[str]:
         values = [*row.params.items()][: 2 * _MOST_VARIABLES]
         values += [(n, row.results[n]) for n in table.problem.objectives if n in row.results]
         lines = [f"{_text(name)} = {_text(value)}" for name, value in values]
-        texts.append("<br>".join([f"id {row.id}", *lines, *filter(None, [_text(row.reason)])]))
+        title = f"id {row.id}" + (f", case {_text(row.case)}" if row.case else "")
+        texts.append("<br>".join([title, *lines, *filter(None, [_text(row.reason)])]))
     return texts
 
 

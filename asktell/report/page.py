@@ -13,7 +13,8 @@ from asktell._version import __version__
 from asktell.analysis import picking
 from asktell.analysis.advice import advice
 from asktell.analysis.calibration import calibration, error_table, remarks
-from asktell.analysis.modelling import TRUSTED, by_importance, fit
+from asktell.analysis.evidence import Evidence
+from asktell.analysis.modelling import TRUSTED, by_importance, fit, ranked_variables
 from asktell.analysis.overridden import without_overridden
 from asktell.analysis.progress import in_words
 from asktell.analysis.summary import summarize
@@ -28,6 +29,7 @@ from asktell.operators.distances import FAR
 from asktell.problem.variables import Choice, Variable, flatten
 from asktell.report.curves import pack_curves
 from asktell.report.designs import embedded_designs, pack_designs, shown_columns
+from asktell.report.evidence import pack_evidence
 from asktell.report.figures import plot_failures, plot_progress
 from asktell.storage.study import Run, Study
 
@@ -83,15 +85,17 @@ def write_page(
 ) -> None:
     """`source` is the file that the page's command names. A live page reloads itself."""
     history, problem = run.history, run.problem
-    facts = summarize(history)
+    evidence = Evidence(history) if history.schema.is_grouped else None
+    facts = summarize(history, evidence)
     baseline = (facts["baseline"] or {}).get("id", 0)
     chosen = picking.pick(history, weights=weights, limits=limits).id if facts["front"] else 0
     designs = by_design(history)
     table = embedded_designs(designs, [chosen, baseline])
     importance, explained = _importance(history)
-    variables = by_importance(history.schema.space.names, importance.values())
-    data = pack_designs(table, designs, each_limit(limits)) | {
+    variables = ranked_variables(history.schema, importance)
+    data: dict[str, Any] = pack_designs(table, designs, each_limit(limits)) | {
         "source": source,
+        "evidence": evidence and pack_evidence(evidence, table, chosen),
         "weights": None if weights is None else picking.read_weights(weights, problem).tolist(),
         "baseline": baseline,
         "curves": pack_curves(designs, [chosen, baseline]),
@@ -108,12 +112,15 @@ def write_page(
             "failures": json.loads(plot_failures(history).to_json()),
         },
     }
+    shown = {column["name"] for column in data["columns"]}
+    data["effects"] = [pair for pair in data["effects"] if pair[0] in shown]
+    warnings = filter(None, [*facts.get("warnings", ()), facts.get("held_back")])
     failures = [(g["count"], g["reason"], ", ".join(map(str, g["ids"]))) for g in facts["failures"]]
     log = log_columns(run.changes[-_LOG_ROWS:])
     page = Template(_asset("page.html")).substitute(
         title=escape(title),
         summary=escape(_summary(run, facts, len(table), len(designs))),
-        warnings="".join(f'<p class="warning">{escape(w)}</p>' for w in facts.get("warnings", ())),
+        warnings="".join(f'<p class="warning">{escape(w)}</p>' for w in warnings),
         advice="".join(f"<li>{escape(line)}</li>" for line in advice(history, importance)),
         nearest="" if facts["front"] else _nearest(history),
         errors=_standard_errors(designs),
@@ -138,7 +145,8 @@ def _asset(name: str) -> str:
 def _summary(run: Run, facts: dict[str, Any], embedded: int, total: int) -> str:
     counts = ", ".join(f"{facts[key]:,} {key}" for key in ("ok", "failed", "pending", "cancelled"))
     text = f"{run.name}, {run.done_reason or 'not finished'}: {run.spent:,} of {run.budget:,} "
-    text += f"simulations ({counts}). {facts['front']:,} on the front."
+    designs = f" of {total:,} designs" if "designs" in facts else ""
+    text += f"simulations ({counts}). {facts['front']:,}{designs} on the front."
     if embedded < total:
         text += f" This page holds {embedded:,} designs, so `asktell pick` may find a better one."
     return text
@@ -151,7 +159,7 @@ def _importance(history: Table) -> tuple[dict[str, dict[str, float]], str]:
     except InputError as error:
         return {}, f"<p>Nothing yet: {escape(str(error))}</p>"
     importance = without_overridden(model.importance(), history.schema)
-    names = by_importance(history.schema.space.names, importance.values())[:_SHOWN_VARIABLES]
+    names = ranked_variables(history.schema, importance)[:_SHOWN_VARIABLES]
     rows = [
         [
             result,

@@ -1,6 +1,7 @@
 """The report, driven in headless Chromium."""
 
 import csv
+import dataclasses
 import os
 import shlex
 import shutil
@@ -11,7 +12,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.support.select import Select
 from shell import wait_until
-from toys import BRACKET, bracket, finish, finish_arrays, make
+from toys import BRACKET, STRUT, bracket, finish, finish_arrays, make, strut
 
 import asktell
 from asktell import Choice, Problem, Real, Study, report
@@ -281,3 +282,20 @@ def test_results_that_only_feed_formulas_leave_the_variables_their_axes(page):
     page.open(opt)
     labels = page.js("return parallel.data[0].dimensions.map(({label}) => label)")
     assert {*variables, "f", "g"} <= set(labels) and len(labels) == 17
+
+
+def test_cases_errors_and_pass_rates_follow_the_pick_and_case_names_stay_text(page):
+    cases = {"light": {"load": 4}, ATTACK: {"load": 10}}
+    opt = asktell.create(dataclasses.replace(STRUT, cases=cases), "sobol", budget=32, seed=1)
+    asktell.run(opt, strut)
+    page.open(opt)
+    row = asktell.pick(opt)
+    assert page.pick == row.id and page["#count"].text == "All 16 designs."
+    assert f"± {row.standard_errors['sag']:.2g} ({ATTACK})" in page["#compared"].text
+    assert "Estimated pass rate" in page["#evidence"].text
+    bars = "return document.getElementById('scatter').data.at(-1).error_y.array"
+    assert page.js(bars) == [row.standard_errors["sag"]] and page.all("#scatter .yerror")
+    page.limit("mass", "<=", str(opt.front().F[:, 0].min() + 1e-9))
+    assert page.js(bars) == [asktell.pick(opt, weights={"mass": 1}).standard_errors["sag"]]
+    assert page.browser.title == "asktell" and not page.all("img")
+    assert report.plot_front(opt, row).data[-1].error_y.array == (row.standard_errors["sag"],)

@@ -27,6 +27,9 @@ function drawChoices() {
   byId("verdict").textContent = view.pick >= 0
     ? `id ${idColumn.values[view.pick]}, of ${view.front.length.toLocaleString("en")} on the front${choices.limits.length ? " within the limits" : ""}.`
     : isAnyFeasible ? "No feasible design meets these limits." : "There is no feasible result yet.";
+  const notes = data.evidence?.notes[idColumn.values[view.pick]] ?? [];
+  byId("evidence").replaceChildren(...notes.map((line) => element("li", {}, line)));
+  byId("evidence").hidden = !notes.length;
   byId("command").textContent = command();
 }
 

@@ -77,6 +77,25 @@ function shown(column, row) {
   return column.labels ? column.labels[value] : String(Number.isInteger(value) ? value : +value.toPrecision(6));
 }
 
+const governing = new Map(data.evidence?.governing.map(([name, cases]) => [name, unpack(cases, Int32Array)]));
+const [doubtfulErrors, doubtfulRate] = ["doubtfulErrors", "doubtfulRate"].map((key) => unpack(data.evidence?.[key] ?? "", Uint8Array));
+const errorColumns = new Map(withRole("error").map((column) => [column.name.slice(0, -2), column]));
+
+// A standard error, or NaN where there is none or the results do not support it.
+const errorOf = (column, row) => (doubtfulErrors[row] ? NaN : (errorColumns.get(column.name)?.values[row] ?? NaN));
+
+// A value with its standard error and the case that governs it. What is not supported reads "?".
+function qualified(column, row) {
+  const text = shown(column, row), error = errorOf(column, row);
+  if (!text) return text;
+  if (column.name === "pass_rate" && doubtfulRate.length) {
+    return doubtfulRate[row] ? "?" : column.values[row] > 0.999 ? "> 0.999" : String(+column.values[row].toFixed(3));
+  }
+  const bar = errorColumns.has(column.name) ? ` ± ${Number.isNaN(error) ? "?" : +error.toPrecision(2)}` : "";
+  const worst = data.evidence?.cases[governing.get(column.name)?.[row]];
+  return text + bar + (worst ? ` (${worst})` : "");
+}
+
 function command() {
   const quoted = (word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
   const weights = objectives.map(({ name }, m) => [name, choices.weights?.[m]]).filter(([, weight]) => weight > 0);

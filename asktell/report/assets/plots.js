@@ -38,7 +38,12 @@ function firstRange(column, drawn) {
 
 function hover(row) {
   const lines = [...withRole("variable").slice(0, MOST_AXES), ...withRole("objective", "result", "worst").slice(0, MOST_AXES)];
-  return [`id ${idColumn.values[row]}`, ...lines.map((column) => `${escaped(column.title)} = ${escaped(shown(column, row))}`)].join("<br>");
+  return [`id ${idColumn.values[row]}`, ...lines.map((column) => `${escaped(column.title)} = ${escaped(qualified(column, row))}`)].join("<br>");
+}
+
+function errorBars(column, drawn, kind) {
+  const array = drawn.map((row) => errorOf(column, row));
+  return { type: "data", array, visible: errorColumns.has(column.name), color: COLOURS[kind], thickness: 1, width: 0 };
 }
 
 function points(groups, x, y, colour, scale = 1) {
@@ -50,6 +55,7 @@ function points(groups, x, y, colour, scale = 1) {
       hoverinfo: scale < 1 ? "x+y" : "text", hovertext: scale < 1 ? [] : drawn.map(hover),
       selectedpoints: [...drawn.keys()].filter((i) => view.selected[drawn[i]] || kind === "pick"),
       unselected: { marker: { opacity: 0.15 } },
+      ...(scale === 1 && SIZES[kind] ? { error_x: errorBars(x, drawn, kind), error_y: errorBars(y, drawn, kind) } : {}),
       marker: {
         size: scale * (SIZES[kind] ?? 6), symbol: SYMBOLS[kind] ?? "circle",
         ...(isColoured ? { color: drawn.map((row) => colour.values[row]), coloraxis: "coloraxis" } : { color: kind === "excluded" ? "#b4bbc5" : COLOURS[kind] }),

@@ -29,7 +29,7 @@ function drawDesigns(onSort, onCompare) {
   titles.splice(1, 0, element("th", {}, "kind"));
   const lines = selection.slice(0, listed).map((row) => {
     const kind = row === view.pick ? "pick" : view.kinds[row];
-    const cells = visible.map((column) => element("td", {}, shown(column, row).slice(0, 300)));
+    const cells = visible.map((column) => element("td", {}, qualified(column, row).slice(0, 300)));
     cells.splice(1, 0, element("td", {}, kind === "other" ? shown(status, row) : kind));
     return element("tr", { className: kind + (compared.includes(row) ? " compared" : ""), onclick: () => onCompare(row) }, ...cells);
   });
@@ -47,9 +47,9 @@ function drawCompared() {
   const title = (row) => [row === baseline && "baseline", row === view.pick && "pick", `id ${idColumn.values[row]}`].filter(Boolean).join(", ");
   const cell = (column, row) => {
     const [base, value] = [column.values[designs[0]], column.values[row]], change = (100 * (value - base)) / Math.abs(base);
-    if (column.labels || !change || !Number.isFinite(change)) return element("td", {}, shown(column, row));
+    if (column.labels || column.name === "pass_rate" || !change || !Number.isFinite(change)) return element("td", {}, qualified(column, row));
     const className = column.sign ? (column.sign * change < 0 ? "better" : "worse") : "";
-    return element("td", {}, shown(column, row), element("small", { className }, `${change > 0 ? "+" : ""}${change.toFixed(1)}%`));
+    return element("td", {}, qualified(column, row), element("small", { className }, `${change > 0 ? "+" : ""}${change.toFixed(1)}%`));
   };
   const lines = [...objectives, ...withRole("result", "worst"), ...withRole("variable")].slice(0, MOST_COLUMNS)
     .map((column) => element("tr", {}, element("td", {}, column.title), ...designs.map((row) => cell(column, row))));
