@@ -115,6 +115,5 @@ def _best(front: Table) -> list[str]:
         show(f"{name} {front.F[row, m]:.5g} {problem.units.get(name, '')}".strip())
         for m, (name, row) in enumerate(zip(problem.objectives, rows[:_SHOWN], strict=False))
     ]
-    return [
-        f"Best{' estimates' * problem.noisy}: {', '.join(values)}{', ...' if problem.n_obj > _SHOWN else ''}"
-    ]
+    title = "Best estimates" if problem.noisy else "Best"
+    return [f"{title}: {', '.join(values)}{', ...' if problem.n_obj > _SHOWN else ''}"]
