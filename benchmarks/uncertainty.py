@@ -3,8 +3,8 @@
 Usage: python uncertainty.py JOB [--half tuning|reported] [--seeds N] [--file CSV]
        python uncertainty.py table [--file CSV]
 
-JOB is cases, noise, quiet or tolerances. Runs that the file already has are skipped. The job
-`duplicates` is the baseline for noise: run it with an older release on PYTHONPATH.
+JOB is cases, noise, quiet, tolerances or speed. Runs that the file already has are skipped. The
+job `duplicates` is the baseline for noise: run it with an older release on PYTHONPATH.
 
 Most problems come from pymoo. The cases, the noise and the tolerances are added here:
 
@@ -30,11 +30,17 @@ from asktell import Problem, Real
 FILE = Path(__file__).with_name("results") / "uncertainty.csv"
 FIELDS = ["job", "problem", "setting", "seed", "score", "z", "error", "stated", "true", "seconds"]
 PROBLEMS = {
+    "speed": {"tuning": ["mw1"], "reported": ["mw1"]},
     "cases": {"tuning": ["bnh", "zdt1"], "reported": ["srn", "dtlz2", "carside"]},
     "noise": {"tuning": ["bnh", "zdt1"], "reported": ["srn", "dtlz2", "zdt2"]},
     "tolerances": {"tuning": ["bnh", "osy"], "reported": ["srn", "youn-choi", "cantilever"]},
 }
-SIZES = {"zdt1": {"n_var": 5}, "zdt2": {"n_var": 5}, "dtlz2": {"n_var": 5, "n_obj": 2}}
+SIZES = {
+    "mw1": {"n_var": 30},
+    "zdt1": {"n_var": 5},
+    "zdt2": {"n_var": 5},
+    "dtlz2": {"n_var": 5, "n_obj": 2},
+}
 RATE = 0.99
 
 
@@ -195,7 +201,23 @@ def tolerances(name, _, seed):
     return row | {"score": moocore.hypervolume(F, corner) / moocore.hypervolume(front, corner)}
 
 
+def speed(name, setting, seed):
+    """With 500 results and 30 variables: the score is the seconds of a batch, `true` of `front`."""
+    feature = {"noisy": True} if setting == "noise" else {"min_pass_rate": RATE}
+    problem = stated(name, tolerant=setting != "noise", **feature)
+    opt, rng = asktell.create(problem, budget=600, seed=seed), np.random.default_rng(seed)
+    for n in (484, 8, 8):
+        start = time.process_time()
+        batch = opt.ask(n)
+        F, G = source(name)[0](batch.X)
+        opt.tell(batch.ids, F + 0.05 * opt.problem.noisy * rng.standard_normal(F.shape), G)
+    middle = time.process_time()
+    opt.front()
+    return {"score": middle - start, "true": time.process_time() - middle}
+
+
 JOBS = {
+    "speed": ("speed", ["noise", "tolerances"], speed),
     "cases": ("cases", ["each", "worst"], cases),
     "noise": ("noise", ["0.05", "0.2"], noise),
     "duplicates": ("noise", ["0.05", "0.2"], functools.partial(noise, way="duplicates")),
@@ -216,7 +238,8 @@ def measure(job, half, seeds, file):
     for seed in range(1, seeds + 1):
         for key in ((job, n, s, str(seed)) for n in PROBLEMS[kind][half] for s in settings):
             if key not in done:
-                reference(key[1], kind)
+                if kind != "speed":
+                    reference(key[1], kind)  # so that it is not timed
                 start = time.process_time()
                 row = run(*key[1:3], seed) | {"seconds": time.process_time() - start}
                 cells = [f"{row[name]:.4g}" if name in row else "" for name in FIELDS[4:]]
