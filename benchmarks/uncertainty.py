@@ -202,18 +202,20 @@ def tolerances(name, _, seed):
 
 
 def speed(name, setting, seed):
-    """With 500 results and 30 variables: the score is the seconds of a batch, `true` of `front`."""
+    """With 500 results and 30 variables: seconds for the slowest batch, and as `true` for `front`."""
     feature = {"noisy": True} if setting == "noise" else {"min_pass_rate": RATE}
     problem = stated(name, tolerant=setting != "noise", **feature)
     opt, rng = asktell.create(problem, budget=600, seed=seed), np.random.default_rng(seed)
-    for n in (484, 8, 8):
+    seconds = []
+    for n in (492, None, None, None):
         start = time.process_time()
         batch = opt.ask(n)
         F, G = source(name)[0](batch.X)
         opt.tell(batch.ids, F + 0.05 * opt.problem.noisy * rng.standard_normal(F.shape), G)
-    middle = time.process_time()
+        seconds.append(time.process_time() - start)
+    start = time.process_time()
     opt.front()
-    return {"score": middle - start, "true": time.process_time() - middle}
+    return {"score": max(seconds[1:]), "true": time.process_time() - start}
 
 
 JOBS = {
