@@ -134,6 +134,8 @@ def with_results(
                 new.Y[row], new.details[row] = np.nan, replace(new.details[row], curves=None)
     if criteria.untold and isinstance(items, list):
         _warn_of_told_formulas(new, items, schema)
+    if criteria.likely_curves:
+        _warn_of_single_numbers(new, schema)
     return new
 
 
@@ -234,6 +236,22 @@ def _merged(old: Rows, item: Mapping[Any, Any], criteria: Criteria) -> tuple[dic
             recorded[name] = value
     absent = np.isnan(old.Y[0]) & is_ok & [name not in item for name in criteria.names]
     return recorded | dict(item), absent
+
+
+def _warn_of_single_numbers(new: Rows, schema: Schema) -> None:
+    """Store a warning with each row that has one number where a formula seems to need a curve."""
+    for names in sorted(map(sorted, schema.criteria.likely_curves)):
+        warning = (
+            f"{names[0]} is one number, but a formula compares it with a list of data. For a "
+            'curve, give a list, or in an output take = "all".'
+        )
+        has_value = ~np.isnan(new.Y[:, schema.criteria.names.index(names[0])])
+        for row, details in enumerate(new.details):
+            others = tuple(one for one in details.warnings if one != warning)
+            is_single = has_value[row] and set(names).isdisjoint(details.curves or ())
+            new.details[row] = replace(details, warnings=(*others, *[warning] * bool(is_single)))
+            if is_single:
+                schema.warn_once(warning, warning)
 
 
 def _warn_of_told_formulas(new: Rows, items: list[Any], schema: Schema) -> None:

@@ -12,6 +12,7 @@ from asktell import checks, limits
 from asktell._arrays import Floats, Ints
 from asktell.errors import InputError, brief
 from asktell.problem.arrays import NUMBER, UNKNOWN, element, has_arrays
+from asktell.problem.curve_use import compared_with_data
 from asktell.problem.evaluation import Faults, Values, numbers
 from asktell.problem.formulas import Formula, Formulas, Linear, to_python
 from asktell.problem.grouping import Curves, evaluate_in_groups
@@ -106,6 +107,9 @@ class Criteria:
         every = [*formulas.named.values(), *self.computed.values()]
         self.takes_arrays = any(has_arrays(formula.tree) for formula in every)
         """Whether any formula uses an array, an index or a function of arrays."""
+        has_data = self.takes_arrays and self.told
+        self.likely_curves = compared_with_data(every, formulas, self.told) if has_data else set()
+        """Sets of results, of which one each is expected to be a curve."""
         order = formulas.needed(formulas.named)
         self._row_formulas = {
             n: formulas.named[n] for n in order if not formulas.across.is_across([n])

@@ -175,3 +175,22 @@ def test_a_single_variable_cannot_be_renamed_to_an_array(run):
 def test_a_fractional_index_of_a_curve_is_refused_without_naming_a_length():
     with pytest.raises(InputError, match=r"the index 1\.5 is not a whole number"):
         replace(FIT, formulas={"misfit": "force[1.5]"})
+
+
+@pytest.mark.parametrize(
+    ("formula", "force", "warns"),
+    [
+        ("sum((force - test) ** 2)", 3, True),
+        ("sum((2 * test - force / gain) ** 2)", 3, True),
+        ("sum((force - test) ** 2)", [3, 3], False),
+        ("sum((gain * force - test) ** 2)", [3, 3], False),
+        ("(force - mean(test)) ** 2", 3, False),
+    ],
+)
+def test_one_number_in_place_of_a_curve_gets_a_warning(formula, force, warns, caplog):
+    keys = {"results": ["force", "gain"], "data": {"test": [2, 4]}, "formulas": {"misfit": formula}}
+    opt = asktell.create(Problem(FIT.variables, FIT.objectives, **keys), "de", budget=9)
+    opt.add({"k": 1}, {"force": force, "gain": 1})
+    caplog.clear()
+    asktell.pick(asktell.from_bytes(opt.to_bytes()))
+    assert ("is one number" in caplog.text) == warns
