@@ -138,6 +138,8 @@ def _against(value: Any, base: Any, within_noise: bool | None = False) -> str:
 
     if value == base:
         return "as the baseline"
+    if isinstance(base, list):
+        return "not as the baseline"
     share = change(value, base)
     text = f"{'changed' if share is None else f'{share:+.1%}'} from the baseline's {show(base)}"
     return f"{text}, which is within the noise" if within_noise else text
