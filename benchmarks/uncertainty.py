@@ -202,7 +202,7 @@ def tolerances(name, _, seed):
 
 
 def speed(name, setting, seed):
-    """With 500 results and 30 variables: seconds for the slowest batch, and as `true` for `front`."""
+    """With 500 results and 30 variables: seconds of the slowest batch; `true` is `front`'s."""
     feature = {"noisy": True} if setting == "noise" else {"min_pass_rate": RATE}
     problem = stated(name, tolerant=setting != "noise", **feature)
     opt, rng = asktell.create(problem, budget=600, seed=seed), np.random.default_rng(seed)

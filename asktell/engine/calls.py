@@ -183,18 +183,10 @@ class Calls(Generic[S]):
             ):
                 why = design[0].reason or f"it is {design[0].status}"
                 raise InputError(f"the design with id {id_} cannot be confirmed: {why}.")
-            counters = engine.counters
-            owed = max(
-                counters.spent + counters.pending + len(engine.queue.follow_ups) - counters.budget,
-                0,
-            )
-            queued = engine.queue.follow_ups
             cost = engine.repeat([id_] * n)
-            if owed:  # what the budget could not pay for must not hold these up
-                engine.queue = replace(
-                    engine.queue, follow_ups=np.roll(engine.queue.follow_ups, -len(queued), axis=0)
-                )
-            engine.set_budget(counters.budget + cost)
+            in_front = np.roll(engine.queue.follow_ups, cost, axis=0)
+            engine.queue = replace(engine.queue, follow_ups=in_front)
+            engine.set_budget(engine.counters.budget + cost)
         return cost
 
     def extend(self, extra: int) -> None:

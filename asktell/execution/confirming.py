@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Self
 
@@ -30,10 +30,8 @@ class Confirmation:
     def begin(cls, study: Study, design: int, n: int) -> Self:
         """Queue `n` simulations of a design in each case, ahead of all that are queued."""
         with (engine := engine_of(study)).transaction(write=True):
-            last_id, earlier = engine.counters.rows, engine.queue.follow_ups
+            last_id = engine.counters.rows
             cost = study.confirm(design, n)
-            if np.array_equal((queued := engine.queue.follow_ups)[: len(earlier)], earlier):
-                engine.queue = replace(engine.queue, follow_ups=np.roll(queued, cost, axis=0))
         begun = cls(design, last_id, cost)
         write_atomically(_path(study), json.dumps(asdict(begun)).encode())
         return begun
