@@ -54,7 +54,7 @@ def pytest_collection_modifyitems(items):
 
 def _edit_tests(folder, release):
     """Replace the names that an alias cannot reach, and leave out later algorithms."""
-    algorithms = f"NAMES = [name for name in ALGORITHMS if name not in {release['added']}]"
+    algorithms = f"NAMES = {release['algorithms']}"
     names = release["renamed"] | {"NAMES = list(ALGORITHMS)": algorithms}
     for path in folder.rglob("*.py"):
         text = path.read_text(encoding="utf-8")
