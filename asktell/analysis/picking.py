@@ -13,7 +13,7 @@ from asktell.analysis.margins import held_back
 from asktell.errors import InputError, brief, suggest
 from asktell.ledger.filters import Limits, each_limit, meeting
 from asktell.ledger.fronts import evaluated_designs
-from asktell.ledger.provenance import warn_of_doubts
+from asktell.ledger.provenance import log_result_warnings
 from asktell.ledger.setups import Setup
 from asktell.ledger.tables import Row, Table, minimised
 from asktell.operators.distances import scaled, spans, to_unit_box
@@ -67,7 +67,7 @@ def pick(
     """
     table = table_of(source)
     given = None if weights is None else read_weights(weights, table.problem)
-    warn_of_doubts(table)
+    log_result_warnings(table)
     chosen = choose(table, given, limits)
     return _as_simulated(chosen[0], chosen.rows.details[0].setup, table.schema.space)
 

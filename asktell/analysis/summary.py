@@ -14,7 +14,7 @@ from asktell.analysis.margins import held_back
 from asktell.analysis.picking import choose
 from asktell.analysis.progress import recent_gain
 from asktell.ledger import fronts
-from asktell.ledger.provenance import doubts
+from asktell.ledger.provenance import result_warnings
 from asktell.ledger.rows import FAILED, OK, STATUSES, lacking, superseded
 from asktell.ledger.tables import Row, Table, minimised
 
@@ -56,7 +56,7 @@ def summarize(history: Table, evidence: Evidence | None = None) -> dict[str, Any
         "units": dict(history.problem.units),
         "gain": asdict(gain) if gain else None,
         **({"superseded": count} if (count := int(superseded(rows).sum())) else {}),
-        **({"warnings": lines} if (lines := doubts(history)) else {}),
+        **({"warnings": lines} if (lines := result_warnings(history)) else {}),
         **grouped,
     }
 

@@ -83,7 +83,7 @@ def _print_trial(trial: "Trial") -> None:
     print_text("\n".join([*lines, ""]))
     if trial.failure:
         raise SimulationError(
-            f"the simulation failed: {trial.failure}\n{trial.attempt.last_words()}".strip()
+            f"the simulation failed: {trial.failure}\n{trial.attempt.log_tail()}".strip()
         )
     for warning in trial.warnings:
         say(warning)

@@ -21,7 +21,7 @@ from asktell.ledger import fronts
 from asktell.ledger.additions import read_additions, read_designs
 from asktell.ledger.filters import Limits
 from asktell.ledger.log import Change
-from asktell.ledger.provenance import warn_of_doubts
+from asktell.ledger.provenance import log_result_warnings
 from asktell.ledger.results import as_list
 from asktell.ledger.rows import PENDING
 from asktell.ledger.tables import Batch, Table, by_design
@@ -309,7 +309,7 @@ class Calls(Generic[S]):
         Raises:
             InputError: For a limit that cannot be read, or has an unknown name.
         """
-        warn_of_doubts(history := self.history)
+        log_result_warnings(history := self.history)
         return fronts.front(history, n, limits)
 
     def least_violating(self, n: int = 10) -> Table:

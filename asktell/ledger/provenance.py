@@ -86,7 +86,7 @@ def mix_warning(rows: Rows) -> str | None:
     )
 
 
-def doubts(table: Table) -> list[str]:
+def result_warnings(table: Table) -> list[str]:
     """The warnings that should accompany any decision made from these rows."""
     if not any(details.outdated or details.warnings for details in table.rows.details):
         return []
@@ -98,6 +98,6 @@ def doubts(table: Table) -> list[str]:
     return list(filter(None, [mix_warning(rows), *lines]))
 
 
-def warn_of_doubts(table: Table) -> None:
-    for line in doubts(table):
+def log_result_warnings(table: Table) -> None:
+    for line in result_warnings(table):
         logging.getLogger("asktell").warning("%s", line)

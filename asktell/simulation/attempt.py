@@ -106,7 +106,7 @@ class Attempt:
             self.ask_to_stop()
             time.sleep(POLL)
 
-    def last_words(self) -> str:
+    def log_tail(self) -> str:
         """The last lines of standard error, or of standard output if there were no errors."""
         texts = (tail(Source(self.folder, name), 2_000).strip() for name in (STDERR, STDOUT))
         return "\n".join(next(filter(None, texts), "").splitlines()[-15:])

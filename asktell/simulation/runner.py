@@ -1,30 +1,28 @@
 """Making and collecting the attempts at a design, until one gives its answer."""
 
-import hashlib
 import itertools
 import json
 import logging
 import re
 import time
-from collections.abc import Collection, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias, cast
 
 from asktell.errors import SimulationError, StorageError
 from asktell.failures import Cause, Failure
-from asktell.ledger.setups import Setup, definitions, formula_parts, in_case, with_names
-from asktell.problem.problem import Problem
+from asktell.ledger.setups import Setup
 from asktell.simulation import dakota, dakota_drivers
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
+from asktell.simulation.configuration import Configuration
 from asktell.simulation.diagnosis import convergence_warning
-from asktell.simulation.inputs import PARAMS, Inputs, fingerprints
+from asktell.simulation.inputs import PARAMS
 from asktell.simulation.machine_faults import machine_fault
 from asktell.simulation.old_attempts import has_same_inputs
-from asktell.simulation.reading import Reader, Reading, stamp
+from asktell.simulation.reading import Reading, stamp
 from asktell.simulation.scanning import STDERR, STDOUT, matching_files
 from asktell.simulation.supervisor import JOB, KILLED, POLL
-from asktell.simulation.templates import Template
 from asktell.simulation.tickets import Answer, NotStarted, Stopped, Ticket
 
 TRIAL = 0
@@ -50,16 +48,11 @@ Plan: TypeAlias = Generator[Action, Record | None, Answer]
 
 
 @dataclass
-class Runner:
-    problem: Problem
-    folder: Path
-    inputs: Inputs
-    reader: Reader
+class Runner(Configuration):
     timeout: float | None
     retries: int
     retry_wait: float
     keep: Sequence[str] | None
-    protocol: str
 
     def simulate(self, params: dict[str, Any], ticket: Ticket) -> Answer:
         """Follow the plan on this machine."""
@@ -117,7 +110,7 @@ class Runner:
             reading = reader.read(attempt, record)
             reading.warnings += [record["warning"]] if "warning" in record else []
             if failure := reader.failure(attempt, record, reading):
-                failure = failure._replace(folder=str(attempt.folder), detail=attempt.last_words())
+                failure = failure._replace(folder=str(attempt.folder), detail=attempt.log_tail())
             ended = min(record.get("ended", 0.0), time.time())
             if failure and failure.cause is Cause.WAIT:
                 wait = min(
@@ -172,59 +165,6 @@ class Runner:
         job["setup"] = self.setup().digest
         attempt.set_job(job | {"run": ticket.run, "asked_at": ticket.asked_at, "case": ticket.case})
 
-    def setup(self) -> Setup:
-        """The set-up that an attempt would have if it started now."""
-        scope, contents = self.inputs.scope, self.inputs.fingerprints()
-        placeholders: dict[str, str] = {}
-        contents |= {"protocol": self.protocol} if self.protocol != "json" else {}
-        for case in scope.cases.each:
-            hashes, texts = self._parts(case)
-            contents |= {in_case(label, case): one for label, one in hashes.items()}
-            placeholders |= {in_case(label, case): one for label, one in texts.items()}
-        outputs = {
-            name: json.dumps(output.stated, sort_keys=True, default=str)
-            for name, output in self.reader.outputs.items()
-        }
-        return Setup(contents, placeholders, outputs, scope.rounded())
-
-    def _parts(self, case: str | None) -> tuple[dict[str, str], dict[str, str]]:
-        """The entries of `Setup.contents` and `Setup.placeholders` for what one case uses."""
-        steps = self.reader.for_case(case).steps
-        templates: dict[str, Template] = {
-            f"template {name}": one
-            for name, (_, one) in self.inputs.templates.items()
-            if case in self.inputs.cases_of[name]
-        }
-        for number, step in enumerate(steps, 1):
-            where = f" of step {number}" if number > 1 else ""
-            templates |= {label + where: one for label, one in step.templates.items()}
-        prints = {label: template.fingerprint for label, template in templates.items()}
-        contents = fingerprints("script", [path for step in steps for path in step.all_scripts])
-        contents |= {label: digest for label, (digest, _) in prints.items()}
-        placeholders = {label: text for label, (_, text) in prints.items() if text}
-        used = {name for template in templates.values() for name in template.used}
-        return contents, placeholders | formula_parts(self._definitions(used))
-
-    def identity(self, params: dict[str, Any], old_names: dict[str, str] | None = None) -> str:
-        """A hash of everything that must be unchanged for an earlier attempt to be reused.
-
-        With `old_names`, it is the hash from before those variables were renamed.
-        """
-        names = old_names or {}
-
-        def as_before(text: str) -> str:
-            return re.sub(r"\{\{.*?\}\}", lambda found: with_names(found[0], names), text)
-
-        case = params.get("case") if self.problem.cases else None
-        setup = self.setup().of_case(case)
-        setup = setup.renamed(names) if names else setup
-        commands = [
-            [list(map(as_before, step.words)), {n: as_before(v) for n, v in step.env.items()}]
-            for step in self.reader.for_case(case).steps
-        ]
-        parts = [params, commands, setup.contents, setup.placeholders]
-        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
-
     def last_trials(self, case: str | None) -> list[Attempt]:
         """The latest attempt of `asktell check` in this case, if there is one."""
         return [one for one in self._trials() if one.job().get("case") == case][-1:]
@@ -270,12 +210,6 @@ class Runner:
         needed = {PARAMS, STDOUT, STDERR, *self.inputs.templates}
         needed |= self.reader.files_read(attempt.folder)
         return [] if self.keep is None else attempt.spare_files(self.keep, needed)
-
-    def _definitions(self, used: Collection[str]) -> dict[str, str]:
-        """The definitions of the formulas and data with these names."""
-        return (
-            {n: text for n, text in definitions(self.problem).items() if n in used} if used else {}
-        )
 
     def _adopt_trial(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> bool:
         trials = self.last_trials(ticket.case) if ticket.id else []
@@ -327,7 +261,7 @@ class Runner:
             earlier,
             self.inputs,
             self.reader.steps,
-            self._definitions(self.inputs.scope.used),
+            self.definitions_of(self.inputs.scope.used),
             is_dakota=self.protocol == "dakota",
             asked_at=ticket.asked_at,
         )

@@ -12,7 +12,7 @@ _VERB = re.compile(r"\s(?:is|are|was|were|has|have|will|did)\s.*\w\.?\s*$")
 _ROW_COUNT_TITLE = re.compile(r"#.*Number-of-(?:rows|chunks|bins|time-windows)")
 
 
-class Sequel(Enum):
+class Continuation(Enum):
     """The relation of the rows after a break to the table before it."""
 
     SAME = auto()
@@ -48,41 +48,41 @@ class Break(NamedTuple):
     restarts: bool
 
 
-def sequel_under_label(between: Break) -> Sequel:
+def continuation_under_label(between: Break) -> Continuation:
     """With `after`, which selects one table by its title."""
     if not between.new_text:
         ends = between.blank or between.header_like
         if between.same_header or between.advances or not ends:
-            return Sequel.SAME
-        return Sequel.OPTIONAL
+            return Continuation.SAME
+        return Continuation.OPTIONAL
     if between.same_header:
         if between.restarts:
-            return Sequel.OTHER
+            return Continuation.OTHER
         is_title = between.blank and len(between.new_text) == 1
         is_title |= all(len(line.cells) < 3 for line in between.new_text)
-        return Sequel.PROBABLY_OTHER if is_title else Sequel.PROBABLY_SAME
+        return Continuation.PROBABLY_OTHER if is_title else Continuation.PROBABLY_SAME
     if between.blank or between.header_like:
         goes_on = between.keeps_step if between.blank else between.advances
-        return Sequel.PROBABLY_OTHER if goes_on else Sequel.OTHER
-    return Sequel.PROBABLY_OTHER if between.restarts else Sequel.PROBABLY_SAME
+        return Continuation.PROBABLY_OTHER if goes_on else Continuation.OTHER
+    return Continuation.PROBABLY_OTHER if between.restarts else Continuation.PROBABLY_SAME
 
 
-def sequel_in_file(between: Break, *, by_name: bool, has_over: bool) -> Sequel:
+def continuation_in_file(between: Break, *, by_name: bool, has_over: bool) -> Continuation:
     """Without `after`, where a column's name selects the tables, or there may be only one."""
     if between.advances and not between.new_text:
-        return Sequel.SAME
+        return Continuation.SAME
     if between.same_header:
-        return Sequel.REPEAT
+        return Continuation.REPEAT
     if not between.has_text:
-        return Sequel.BLOCK if between.blank else Sequel.SAME
+        return Continuation.BLOCK if between.blank else Continuation.SAME
     if not between.blank and not between.header_like:
-        return Sequel.REPEAT if between.restarts else Sequel.SAME
+        return Continuation.REPEAT if between.restarts else Continuation.SAME
     if not by_name:
-        return Sequel.REPEAT if has_over and not between.new_text else Sequel.OTHER
+        return Continuation.REPEAT if has_over and not between.new_text else Continuation.OTHER
     if between.header_like and between.new_text:
         goes_on = between.keeps_step or (between.advances and not between.blank)
-        return Sequel.PROBABLY_OTHER if goes_on else Sequel.OTHER
-    return Sequel.PROBABLY_SAME if between.advances else Sequel.OPTIONAL
+        return Continuation.PROBABLY_OTHER if goes_on else Continuation.OTHER
+    return Continuation.PROBABLY_SAME if between.advances else Continuation.OPTIONAL
 
 
 def wording(text: str) -> str:

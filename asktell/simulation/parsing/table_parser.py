@@ -19,7 +19,7 @@ from asktell.simulation.parsing.line_kinds import (
     parse_line,
     starts_table,
 )
-from asktell.simulation.parsing.table_breaks import Break, Sequel
+from asktell.simulation.parsing.table_breaks import Break, Continuation
 from asktell.simulation.parsing.table_headers import (
     HEADER_DISTANCE,
     Header,
@@ -171,36 +171,36 @@ class TableParser:
             header = find_header(text, self._names, width, None) or find_header(
                 above[::-1], self._names, width, None if fitted else where
             )
-        sequel = self._sequel(fitted or line, text, header, fits=fitted is not None)
-        if sequel in (Sequel.SAME, Sequel.PROBABLY_SAME):
+        continuation = self._continuation(fitted or line, text, header, fits=fitted is not None)
+        if continuation in (Continuation.SAME, Continuation.PROBABLY_SAME):
             held, self._word_rows = self._word_rows, []
             yield from (self.table.row(one, self.table.doubted(warnings.ODD_ROW)) for one in held)
-            if sequel is Sequel.PROBABLY_SAME and not self._query.over:
+            if continuation is Continuation.PROBABLY_SAME and not self._query.over:
                 self.table.status = self.table.doubted(warnings.LATER_ROWS)
         else:
             yield from self._end_table()
-        if sequel is Sequel.OTHER:
+        if continuation is Continuation.OTHER:
             self._other_table(line)
         else:
-            if sequel not in (Sequel.SAME, Sequel.PROBABLY_SAME):
-                self._open(sequel, fitted or line, text, header, where)
+            if continuation not in (Continuation.SAME, Continuation.PROBABLY_SAME):
+                self._open(continuation, fitted or line, text, header, where)
             yield from self._rows_above(text)
             yield self.table.row(fitted or line, self.table.status)
         self._text.clear()
         self._blank = False
 
-    def _sequel(
+    def _continuation(
         self, line: Line, text: list[Line], header: Header | None, *, fits: bool
-    ) -> Sequel | None:
+    ) -> Continuation | None:
         """How a row relates to the table before it. None if it starts the first wanted table."""
         query, shape = self._query, self.table.shape
         if not self._found:
-            return None if header or not self._names else Sequel.OTHER
+            return None if header or not self._names else Continuation.OTHER
         same_header = bool(header and self._header and header.titles == self._header.titles)
         if header and not same_header:
-            return Sequel.OTHER if query.labelled else Sequel.OPTIONAL
+            return Continuation.OTHER if query.labelled else Continuation.OPTIONAL
         if not shape or not fits:
-            return Sequel.REPEAT if same_header and not query.labelled else Sequel.OTHER
+            return Continuation.REPEAT if same_header and not query.labelled else Continuation.OTHER
         if not self._blank and shape.advances(line):
             text = [one for one in text if not breaks.is_remark(one)]
         text = text[-_LINES_TO_END:]
@@ -222,11 +222,18 @@ class TableParser:
             shape.restarts(line),
         )
         if query.labelled:
-            return breaks.sequel_under_label(between)
-        return breaks.sequel_in_file(between, by_name=bool(self._names), has_over=bool(query.over))
+            return breaks.continuation_under_label(between)
+        return breaks.continuation_in_file(
+            between, by_name=bool(self._names), has_over=bool(query.over)
+        )
 
     def _open(
-        self, sequel: Sequel | None, line: Line, text: list[Line], header: Header | None, where: str
+        self,
+        continuation: Continuation | None,
+        line: Line,
+        text: list[Line],
+        header: Header | None,
+        where: str,
     ) -> None:
         query, width = self._query, len(line.cells)
         if header or not self.table.shape or not self._names:
@@ -234,7 +241,7 @@ class TableParser:
         else:
             places = list(self.table.shape.places)
         self.table.shape = Shape(line, places)
-        if sequel is None:
+        if continuation is None:
             self._found, self._header = True, header
             self.table.may_wrap = has_two_headers(text[query.labelled :], width)
             is_wider = bool(text) and could_be_header(text[-1], width - 1)
@@ -248,8 +255,10 @@ class TableParser:
                 and breaks.has_named_rows(text[1:], places[0], line)
             ):
                 self._trace.warn(warnings.WHICH_TABLE)
-        is_optional = sequel is Sequel.OPTIONAL and query.over != "all"
-        if sequel is Sequel.PROBABLY_OTHER or (is_optional and (query.labelled or not query.over)):
+        is_optional = continuation is Continuation.OPTIONAL and query.over != "all"
+        if continuation is Continuation.PROBABLY_OTHER or (
+            is_optional and (query.labelled or not query.over)
+        ):
             warning = warnings.OVER if is_optional else warnings.LATER_ROWS
             self.table.status, self.table.replaces = (
                 Status(False, "" if query.over else warning),
@@ -259,7 +268,7 @@ class TableParser:
             return
         self.table.status, self.table.number = CERTAIN, self.table.number + 1
         self.table.replaces = query.over == "last" or bool(self.table.announced and not query.over)
-        if sequel is Sequel.REPEAT:
+        if continuation is Continuation.REPEAT:
             self._trace.other_over = "last"
 
     def _other_table(self, line: Line) -> None:
