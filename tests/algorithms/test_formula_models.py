@@ -62,7 +62,8 @@ def test_a_formula_without_a_value_for_some_predictions_does_no_harm():
     formulas = {"f": "sqrt(u[0] - 1)", "g": "log(v[1] - 1)"}
     problem = Problem(VARIABLES, {"f": "min", "g": "min"}, results=["u", "v"], formulas=formulas)
     opt = finish(asktell.create(problem, budget=32, seed=1), loads)
-    assert len(opt.history) == 32 and opt.front().F[:, 0].min() < 0.5
+    first_sample = np.nanmin(opt.history.F[: opt.population_size], axis=0)
+    assert len(opt.history) == 32 and (opt.front().F.min(axis=0) < first_sample).all()
 
 
 X, Y = np.random.default_rng(1).uniform(-1, 1, (2, 12, 3))

@@ -200,3 +200,14 @@ def test_a_stored_region_that_no_run_can_produce_is_refused():
     object.__setattr__(opt.state.region, "radius", -1.0)
     with pytest.raises(FormatError, match="no run can produce"):
         asktell.from_bytes(opt.to_bytes())
+
+
+def test_one_fit_serves_several_cases():
+    cases = {
+        name: {"load": load, "measured": list(load * DATA)}
+        for name, load in [("low", 1), ("high", 3)]
+    }
+    formulas = {"misfit": "sum(cases(sum((y - measured) ** 2)))"}
+    problem = Problem(RANGES, {"misfit": "min"}, results=["y"], formulas=formulas, cases=cases)
+    opt = run(problem, 44, lambda p: {"y": p["load"] * decay(p)["y"]})
+    assert opt.name == "trust-region" and best(opt) == pytest.approx(10 * least(), rel=1e-4)
