@@ -58,6 +58,8 @@ def main():
     for peer in ("botorch", "optuna-gp"):
         ours, theirs = (runs[e, "smooth", 100] | runs[e, "rugged", 100] for e in ("auto", peer))
         compare(f"smooth and rugged 100 over {peer}", ours, theirs)
+    told = runs["auto", "objectives", 60]
+    compare("formulas over only the objectives told", runs["auto", "formulas", 60], told)
     for regime in ("sweep", "cluster"):
         compare(f"{regime} over no warm start", runs["auto", regime, 48], runs["auto", "tiny", 48])
     budgets = sorted(budget for _, regime, budget in runs if regime == "ladder")
