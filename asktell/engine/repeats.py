@@ -9,6 +9,7 @@ from asktell.ledger.tables import Table, minimised, summary_of
 from asktell.operators.distances import to_unit_box
 from asktell.operators.sorting import ranks
 from asktell.operators.spread import ends_and_spread
+from asktell.problem.criteria import learn_scales, violation
 from asktell.problem.schema import Schema
 
 _REPLICATE_SHARE = 0.125
@@ -50,7 +51,8 @@ def choose(history: Table, count: int) -> Ints:
         return designs.ids[:0]
     F = minimised(designs)
     judged = summary_of(designs).decisive if schema.problem.min_pass_rate else designs.rows.Y
-    violated = (schema.criteria.excess(judged, designs.rows.X) > 0).sum(axis=1).astype(float)
+    excess = schema.criteria.excess(judged, designs.rows.X)
+    violated = violation(excess, learn_scales(excess, np.zeros(excess.shape[1])))
     ids, sizes = np.unique(history.design_ids, return_counts=True)
     repeats = sizes[np.searchsorted(ids, designs.ids)] / len(schema.cases.each)
     score = ranks(F, violated) * (1 if F.shape[1] > 1 else 0.5) + repeats

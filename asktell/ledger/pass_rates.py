@@ -16,9 +16,8 @@ from asktell.ledger.combining import Summary, judged_as_built
 from asktell.ledger.estimates import best_first, nearest_to_breaking, propagated
 from asktell.ledger.rows import OK, Rows, as_built, cases_of, expected, superseded, usable
 from asktell.problem.schema import Schema
-from asktell.surrogates.gaussian_process import Process
 from asktell.surrogates.preprocessing import encode
-from asktell.surrogates.smoothing import LEAST_DESIGNS, fitted_process
+from asktell.surrogates.smoothing import LEAST_DESIGNS, SkewedModel
 
 _REACH = 2.5
 """The standard deviations at which a model is probed, about where a pass rate is decided."""
@@ -73,7 +72,7 @@ class _Models:
         needed |= (
             set(criteria.shared) if set(criteria.across) & set(criteria.constrained) else set()
         )
-        self._processes: dict[tuple[int, int], Process] = {}
+        self._processes: dict[tuple[int, int], SkewedModel] = {}
         known = np.isfinite(rows.Y) & expected(rows, schema)
         for case, name in enumerate(schema.cases.each) if self.has_varied else ():
             for column in sorted(c for c in needed if schema.across.expected[case, c]):
@@ -83,7 +82,7 @@ class _Models:
                     own = own[np.r_[: _MOST_ROWS // 2, rest]]
                 self.is_complete &= len(own) >= LEAST_DESIGNS
                 if self.is_complete:
-                    self._processes[case, column] = fitted_process(
+                    self._processes[case, column] = SkewedModel(
                         self._inputs(X[own]), rows.Y[own, column].clip(-1e100, 1e100)
                     )
 

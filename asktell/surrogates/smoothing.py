@@ -11,6 +11,7 @@ import numpy as np
 from asktell._arrays import Floats, Ints
 from asktell.operators.distances import squared_distances
 from asktell.surrogates.gaussian_process import Process, default_theta, tune
+from asktell.surrogates.warping import Asinh, Warp
 
 LEAST_DESIGNS = 8
 """With fewer designs there is no model, and an estimate is the mean of the replicates."""
@@ -25,6 +26,8 @@ _NEIGHBOURS = 24
 """The rows from which the level of noise at a design is estimated."""
 _LOCAL_PRIOR = 12.0
 """The degrees of freedom by which that level is drawn towards the overall one."""
+_SKEWED = 6.0
+"""A warp is tried if the largest value lies this many times farther out than the median."""
 _INFLATION = 1.1
 """A factor on modelled standard errors, since the hyperparameters are themselves estimates."""
 
@@ -47,6 +50,38 @@ def fitted_process(X: Floats, y: Floats) -> Process:
     process = min(found, key=lambda pair: pair[0])[1]
     process.condition(y)
     return process
+
+
+class SkewedModel:
+    """A model of `y` or, if that is more likely, of nearly its logarithm.
+
+    A stress grows without bound as a section shrinks, and a few such results would otherwise make
+    the model uncertain everywhere.
+    """
+
+    def __init__(self, X: Floats, y: Floats) -> None:
+        low, middle, high = np.quantile(y, (0, 0.5, 1))
+        self._sign, self._end = (1.0, low) if high - middle > middle - low else (-1.0, high)
+        y = self._sign * (y - self._end)
+        warps, median = [Warp(1.0)], float(np.median(y))
+        warps += [Asinh(median)] if y.max() > _SKEWED * median > 0 else []
+        fits = [(warp, fitted_process(X, warp.forward(y))) for warp in warps]
+        costs = [
+            one.negative_log_likelihood(w.forward(y))
+            + one.half_log_determinant()
+            + w.log_jacobian(y)
+            for w, one in fits
+        ]
+        self._warp, self._process = fits[int(np.argmin(costs))]
+
+    def predict(self, X: Floats) -> Floats:
+        return np.asarray(self._end + self._sign * self._warp.inverse(self._process.predict(X)))
+
+    def marginals(self, X: Floats) -> tuple[Floats, Floats]:
+        """The predictions, and their standard deviations."""
+        mean, deviation = self._process.marginals(X)
+        low, middle, high = (self._warp.inverse(mean + side * deviation) for side in (-1, 0, 1))
+        return self._end + self._sign * middle, (high - low) / 2
 
 
 def estimate_means(X: Floats, design: Ints, y: Floats) -> Estimates:

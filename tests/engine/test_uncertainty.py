@@ -129,3 +129,13 @@ def test_there_is_nothing_to_confirm_without_noise_or_tolerances():
     opt.add({"x": 0}, {"f": 0, "c": 0})
     with pytest.raises(InputError, match="nothing to confirm"):
         opt.confirm(1)
+
+
+def test_a_few_huge_results_do_not_spoil_the_pass_rates():
+    variables = {"w": Real(0.2, 4, tolerance=0.15), "t": Real(0.2, 4)}
+    opt = make("de", Problem(variables, {"f": "min"}, {"c": "<= 1"}, min_pass_rate=0.99))
+    points = [*np.random.default_rng(0).uniform(0.2, 4, (60, 2)), (0.2, 0.2), (2.05, 2)]
+    opt.add(
+        [{"w": w, "t": t} for w, t in points], [{"f": 0, "c": 8 / (w * t**2)} for w, t in points]
+    )
+    assert opt.designs[-1].pass_rate == pytest.approx(norm.cdf(1), abs=0.1)
