@@ -28,6 +28,7 @@ nav:
       - docs/frameworks.md
   - Look up:
       - docs/commands.md
+      - docs/keys.md
       - docs/reference.md
       - docs/state-machine.md
       - docs/algorithms.md

@@ -1,7 +1,8 @@
-"""Writes reference.md and commands.md from the docstrings. `make docs` runs it."""
+"""Writes the reference pages and the TOML file's JSON Schema. `make docs` runs it."""
 
 import dataclasses
 import inspect
+import json
 import re
 import textwrap
 from pathlib import Path
@@ -12,6 +13,7 @@ import asktell
 from asktell.adapters import gest, openmdao
 from asktell.algorithms.registry import ALGORITHMS
 from asktell.cli import app
+from asktell.project.file_schema import file_schema
 
 NOTE = "<!-- Written by make_reference.py. Change the docstrings, and run `make docs`. -->\n"
 OPENING = """# Library reference
@@ -23,6 +25,18 @@ COMMANDS = """# Commands
 
 Data goes to standard output, and messages to standard error. The exit status is 0 on success, 2 if
 the input is at fault, and 1 otherwise, also after Ctrl-C.
+"""
+KEYS = """<!-- Written by make_reference.py, from asktell/project/file_schema.py. -->
+
+# Keys of the TOML file
+
+Paths are relative to the file. `NAME` stands for a name of your own.
+
+The first line that `asktell init` writes, `#:schema`, points to the JSON Schema in the installed
+package, `asktell/project/study.schema.json`. Editors that use Taplo, such as VS Code with Even
+Better TOML, then complete and check keys. Correct the line if the file moves to another machine.
+The schema expects words such as `"min"` in lower case. Only `asktell check` finds keys that are
+missing or do not go together.
 """
 GROUPS = {
     "Problems": "Problem Real Integer Choice",
@@ -122,7 +136,7 @@ def commands():
     parts = [NOTE, COMMANDS]
     for name, command in typer.main.get_command(app).commands.items():
         lines = []
-        for one in command.params:
+        for one in (one for one in command.params if not one.hidden):
             is_option = one.opts[0].startswith("-")
             word = ", ".join(one.opts) if is_option else one.metavar or one.name.upper()
             word += f" {one.metavar or one.name.upper()}" if is_option and not one.is_flag else ""
@@ -131,8 +145,48 @@ def commands():
     return "\n".join(parts)
 
 
-PAGES = {"reference.md": library, "commands.md": commands}
+def kind_of(node):
+    """The values that a key takes, in words."""
+    if "enum" in node:
+        return ", ".join(f"`{json.dumps(word)}`" for word in node["enum"])
+    if "anyOf" in node:
+        return " or ".join(map(kind_of, node["anyOf"]))
+    words = {"string": "text", "object": "table", "array": "list"}
+    return words.get(node["type"], node["type"])
+
+
+def tables_in(node):
+    """Each table with keys of its own, from the outside in."""
+    if "title" in node:
+        yield node
+    inner = [*node.get("properties", {}).values(), *node.get("anyOf", ())]
+    for one in filter(None, [*inner, node.get("items"), node.get("additionalProperties")]):
+        yield from tables_in(one)
+
+
+def keys():
+    parts = [KEYS]
+    for title, table in {one["title"]: one for one in tables_in(file_schema())}.items():
+        parts.append(f"## {title}\n\n| Key | Value | Default | Meaning |\n|---|---|---|---|")
+        for key, node in table["properties"].items():
+            default = f"`{json.dumps(node['default'])}`" if "default" in node else ""
+            meaning = node["description"].replace("\n", "<br>").replace("|", "\\|")
+            parts.append(f"| `{key}` | {kind_of(node)} | {default} | {meaning} |")
+        parts.append("")
+    return "\n".join(parts)
+
+
+def schema():
+    return json.dumps(file_schema(), indent=1) + "\n"
+
+
+PAGES = {
+    "reference.md": library,
+    "commands.md": commands,
+    "keys.md": keys,
+    "../asktell/project/study.schema.json": schema,
+}
 
 if __name__ == "__main__":
     for page, make in PAGES.items():
-        Path(__file__).with_name(page).write_text(make(), encoding="utf-8")
+        (Path(__file__).parent / page).write_text(make(), encoding="utf-8")

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import quad, solve_bvp
+from starters import offered_values
 
 from asktell.project.config import read_config
 
@@ -48,6 +49,9 @@ def test_the_airfoil_agrees_with_theory_and_fails_when_unconverged(examples):
     naca_2412 = history[0].results
     assert naca_2412["lift"] == pytest.approx(thin_airfoil_lift(0.02, 0.4, 4), rel=0.03)
     assert naca_2412["lift_over_drag"] == pytest.approx(naca_2412["lift"] / naca_2412["drag"])
+
+    offered = offered_values(examples / "xfoil/commands.in", history[0].folder)
+    assert {naca_2412[name] for name in ("lift", "drag", "moment")} <= offered
 
     assert history[1].status == "failed"
     for row in history:
@@ -109,6 +113,8 @@ def test_the_diffuser_agrees_with_exact_flows(examples):
     # Between parallel walls the pressure falls by 3 / Re in each half height (Poiseuille).
     assert history[1].results["recovery"] == pytest.approx(-2 * 3 * 40 / 200, rel=0.02)
     assert history[2].results["slowest"] < 0 <= front.G.min()
+    offered = offered_values(examples / "openfoam/blockMeshDict.in", history[0].folder)
+    assert {history[0].results[name] for name in ("inlet_pressure", "slowest")} <= offered
 
 
 @needs_openfoam
@@ -125,6 +131,10 @@ def test_the_cover_agrees_with_beam_theory(examples):
     assert [row.status for row in history] == ["ok"] * 12
     assert all(row.params["rib_height"] <= 15 * row.params["rib_width"] for row in history)
     assert len(front) >= 2 and all(row.results["stress"] <= 140 for row in front)
+
+    last_stresses = Path(history[0].folder, "cover.dat").read_text().split()[-6:]
+    offered = offered_values(examples / "calculix/cover.inp.in", history[0].folder)
+    assert set(map(float, last_stresses)) <= offered
 
     plate, height, width, span, bay = 10, 80, 10, 2000, 1000 / 8
     flange, web, load = bay * plate, width * height, 0.025 * bay
@@ -175,6 +185,7 @@ def test_replicates_of_a_thin_gas_differ_and_agree_with_the_virial_expansion(exa
     expected = density * temperature + 2 * np.pi / 3 * density**2 * quad(virial, 0.5, 2.5)[0]
     pressures = [row.results["pressure"] for row in history]
     assert len(set(pressures)) == 4
+    assert pressures[0] in offered_values(examples / "lammps/fluid.in", history[0].folder)
     assert np.mean(pressures) == pytest.approx(expected, rel=0.03)
 
 
@@ -194,4 +205,6 @@ def test_the_antenna_is_judged_by_its_worst_frequency(examples):
         assert row.results["reflection"] == pytest.approx(reflections.max(), rel=1e-3)
         assert row.results["gain"] == min(map(float, gains))
         worst_places.add(reflections.argmax())
+    offered = offered_values(examples / "nec2c/yagi.nec.in", row.folder)
+    assert {float(gains[-1]), *map(float, feeds[-1])} <= offered
     assert worst_places - {4}, "the last frequency alone would have given the same results"

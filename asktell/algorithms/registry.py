@@ -91,9 +91,7 @@ def create(problem: Problem, algorithm: str = "auto", **settings: Any) -> Optimi
 def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Optimizer[Any]:
     """`create` for settings that come from a file, and may have any keys."""
     if algorithm == "auto":
-        _check_names(
-            algorithm, settings, ["budget", "population", "seed", "duplicates", "batch_size"]
-        )
+        _check_names(algorithm, settings)
         if not isinstance(problem, Problem):
             raise InputError(f"problem must be an asktell.Problem, not {brief(problem)}.")
         budget = checks.whole("budget", settings["budget"], 1)
@@ -111,11 +109,19 @@ def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Opti
         hint = suggest(with_digits, ["auto", *ALGORITHMS])
         raise InputError(f"the algorithm {brief(algorithm)} is unknown. {hint}")
     kind = ALGORITHMS[algorithm]
-    _check_names(algorithm, settings, [field.name for field in dataclasses.fields(kind)][1:])
+    _check_names(algorithm, settings)
     return kind(problem, **settings)
 
 
-def _check_names(algorithm: str, settings: Mapping[str, Any], known: list[str]) -> None:
+def setting_names(algorithm: str) -> list[str]:
+    """The settings that a registered algorithm, or "auto", takes."""
+    if algorithm == "auto":
+        return ["budget", "population", "seed", "duplicates", "batch_size"]
+    return [field.name for field in dataclasses.fields(ALGORITHMS[algorithm])][1:]
+
+
+def _check_names(algorithm: str, settings: Mapping[str, Any]) -> None:
+    known = setting_names(algorithm)
     for name in settings:
         if name not in known:
             raise InputError(f"{algorithm} has no setting {brief(name)}. {suggest(name, known)}")

@@ -16,6 +16,7 @@ from asktell.cli import (
     confirming,
     exchange,
     explaining,
+    init,
     inspection,
     simulate,
 )
@@ -29,7 +30,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _command in (
-    simulate.init,
+    init.init,
     check.check,
     simulate.run,
     exchange.ask,

@@ -1,7 +1,6 @@
-"""init and run: for simulations that asktell starts."""
+"""The command `run`, for simulations that asktell starts."""
 
 import contextlib
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,16 +8,6 @@ import typer
 from asktell.cli.options import File
 from asktell.cli.printing import say
 from asktell.errors import InputError, SimulationError
-
-
-def init(file: File) -> None:
-    """Write a commented starter file."""
-    try:
-        with open(file, "xb") as stream:
-            stream.write(Path(__file__).with_name("starter.toml").read_bytes())
-    except OSError as error:
-        raise InputError(f"{file} cannot be made: {error.strerror}.") from None
-    say(f"Wrote {file}. Edit it, then: asktell check {file}")
 
 
 def run(

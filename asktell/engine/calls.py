@@ -17,14 +17,14 @@ from asktell.engine.recording import Source, record
 from asktell.errors import InputError, brief
 from asktell.failures import Failure
 from asktell.formats.files import PathLike, write_atomically
-from asktell.ledger import fronts
+from asktell.ledger import fronts, notebook
 from asktell.ledger.additions import read_additions, read_designs
 from asktell.ledger.filters import Limits
 from asktell.ledger.log import Change
-from asktell.ledger.provenance import log_result_warnings
+from asktell.ledger.provenance import log_result_warnings, result_warnings
 from asktell.ledger.results import as_list
-from asktell.ledger.rows import PENDING
-from asktell.ledger.tables import Batch, Table, by_design
+from asktell.ledger.rows import FAILED, PENDING
+from asktell.ledger.tables import Batch, Table, by_design, listing_html
 
 Ids: TypeAlias = int | np.integer[Any] | Iterable[int] | Ints
 Dicts: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -349,6 +349,20 @@ class Calls(Generic[S]):
                 f"generation {engine.state.generation}, population {algorithm.population_size}, "
                 f"seed {algorithm.seed}>"
             )
+
+    def _repr_html_(self) -> str:
+        engine = self.state_machine
+        with engine.transaction():
+            history, counters, algorithm = self.history, engine.counters, engine.algorithm
+            title = f"{algorithm.name}: {self.done_reason or self.phase.value}"
+        failed = int((history.rows.status == FAILED).sum())
+        progress = (
+            f"Spent {counters.spent:,.10g} of {counters.budget:,.10g}. "
+            f"Pending: {counters.pending:,}. Failed: {failed:,}."
+        )
+        warnings = [f"Warning: {line}" for line in result_warnings(history)]
+        front = listing_html(fronts.front(history), "Front")
+        return notebook.section(title, [algorithm.note, progress, *warnings], front)
 
 
 def _in_order(ids: Ids) -> Ids:

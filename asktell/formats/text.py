@@ -29,6 +29,14 @@ def wide_encoding(data: bytes) -> str | None:
     return None
 
 
+def is_binary(data: bytes) -> bool:
+    """Whether the start of a file has zero bytes, and is not UTF-16 or UTF-32 text."""
+    head = data[:4096]
+    if encoding := wide_encoding(head):
+        return "\0" in head.decode(encoding, "replace")
+    return b"\0" in head
+
+
 def decode(
     data: bytes, source: str, words: Iterable[str] = (), encoding: str | None = None
 ) -> tuple[str, str | None]:

@@ -12,7 +12,7 @@ from asktell._arrays import Bools, Floats, Ints
 from asktell.formats.csv_writing import csv_text
 from asktell.formats.files import PathLike, write_atomically
 from asktell.formats.xlsx_writing import workbook_bytes
-from asktell.ledger import columns
+from asktell.ledger import columns, notebook
 from asktell.ledger.combining import Summary, combine
 from asktell.ledger.designs import design_ids
 from asktell.ledger.details import curves_of
@@ -46,6 +46,11 @@ class Candidate:
     params: dict[str, Any]
     design: int = field(default=0, compare=False, repr=False)
     case: str | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        return notebook.record(
+            f"Candidate {self.id}", _origin(self), {"params": _shown(self.params)}
+        )
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,24 @@ class Row:
         """The folder in which it was simulated, if that was told."""
         folder = self.results.get("folder")
         return folder if isinstance(folder, str) else None
+
+    def _repr_html_(self) -> str:
+        title = f"{'Row' if self.simulations is None else 'Design'} {self.id}: {self.status}"
+        results, notes = notebook.of_design(
+            _shown(self.results), self.standard_errors, self.replicates, self.pass_rate
+        )
+        parts = {"params": _shown(self.params), "results": results}
+        return notebook.record(title, [*_origin(self), show(self.reason), *notes], parts)
+
+
+def _origin(row: Candidate | Row) -> list[str]:
+    """Sentences on the design and the case of a simulation, where they add to its id."""
+    design = f"It belongs to design {row.design}." if row.design not in (0, row.id) else ""
+    return [design, f"Its case is {row.case}." if row.case else ""]
+
+
+def _shown(values: dict[str, Any]) -> dict[str, str]:
+    return {show(name): show(value) for name, value in values.items()}
 
 
 class _Listing(Sequence[T]):
@@ -171,6 +194,9 @@ class _Listing(Sequence[T]):
         more = [f"... and {len(self) - _SHOWN_ROWS} more"] if len(self) > _SHOWN_ROWS else []
         title = f"{type(self).__name__} of {len(self)} row{'' if len(self) == 1 else 's'}"
         return "\n".join([title, *lines, *more])
+
+    def _repr_html_(self) -> str:
+        return listing_html(self, type(self).__name__)
 
     def _items(self, index: Any) -> list[T]:
         raise NotImplementedError
@@ -353,6 +379,18 @@ def columns_of(listing: "_Listing[Any]") -> dict[str, list[Any]]:
     if any(reasons := columns.reasons(rows, schema)):
         found["reason"] = reasons
     return found
+
+
+def listing_html(listing: "_Listing[Any]", title: str) -> str:
+    """A batch or a table for a notebook. Only the rows that are shown are converted."""
+    part = listing[notebook.shown_rows(len(listing))]
+    cells, notes = notebook.with_uncertainty(
+        {name: list(map(show, one)) for name, one in columns_of(part).items()},
+        part.summary,
+        part.schema,
+    )
+    cells = {show(name): one for name, one in titled(cells, part.schema.problem).items()}
+    return notebook.listing(title, len(listing), cells, notes)
 
 
 def titled(columns: dict[str, list[Any]], problem: Problem) -> dict[str, list[Any]]:

@@ -166,7 +166,8 @@ class Choice:
 
 
 Variable: TypeAlias = Real | Integer | Choice
-_KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
+KINDS: dict[str, Any] = {"real": Real, "integer": Integer, "choice": Choice}
+KEYS = ("type", *dict.fromkeys(f.name for kind in KINDS.values() for f in fields(kind)))
 
 
 def read_tolerance(given: Any) -> tuple[float, float]:
@@ -303,14 +304,14 @@ def from_description(table: Any) -> Variable:
         raise InputError(
             f"expected {{ low = ..., high = ... }} or {{ choices = [...] }}, not {brief(table)}."
         )
-    checks.check_keys(table, ["type", *(f.name for kind in _KINDS.values() for f in fields(kind))])
+    checks.check_keys(table, KEYS)
     given = dict(table)
     kind = given.pop("type", "choice" if "choices" in table else "real")
-    if not isinstance(kind, str) or kind not in _KINDS:
-        raise InputError(f"type {brief(kind)} is unknown. {suggest(kind, _KINDS)}")
-    own = {field.name: field.default for field in fields(_KINDS[kind])}
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"type {brief(kind)} is unknown. {suggest(kind, KINDS)}")
+    own = {field.name: field.default for field in fields(KINDS[kind])}
     for key in (key for key in given if key not in own):
         raise InputError(f"{key} does not apply to a variable of type {kind}.")
     for key in (key for key in own if own[key] is MISSING and key not in given):
         raise InputError(f"{key} is missing.")
-    return cast(Variable, _KINDS[kind](**given))
+    return cast(Variable, KINDS[kind](**given))

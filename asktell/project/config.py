@@ -22,8 +22,9 @@ from asktell.problem.problem import Problem
 from asktell.sheets.data import read_column
 from asktell.storage.study import Study
 
-_TABLES = ("optimizer", *problems.PARTS, "simulator", "slurm")
-_SENSES = {f"{s}{end}": s for s in ("min", "max") for end in ("", "imize", "imise")}
+TOP_KEYS = ("optimizer", *problems.PARTS, "simulator", "slurm")
+DATA_KEYS = ("file", "column", "sheet", "decimal", "encoding")
+SENSES = {f"{s}{end}": s for s in ("min", "max") for end in ("", "imize", "imise")}
 _KEY_PART = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+"""
 _DEEP_KEY = re.compile(rf"(?:^|[{{,\[])[ \t]*+(?:{_KEY_PART}){{{limits.NESTING}}}", re.MULTILINE)
 """tomllib needs memory in the square of a dotted key's length."""
@@ -134,7 +135,7 @@ def read_config(path: Path) -> Config:
     tables = _parse(decode(read_bytes(path, limits.TOML_BYTES), str(path))[0], path)
     with located(f"{path}:"):
         tables = lower_keys(tables)
-        check_keys(tables, _TABLES)
+        check_keys(tables, TOP_KEYS)
         for name, table in tables.items():
             if not isinstance(table, dict) and name not in problems.VALUES:
                 raise InputError(f"{name} must be a table, [{name}], not {brief(table)}.")
@@ -143,7 +144,7 @@ def read_config(path: Path) -> Config:
             tables["variables"][name] = _lower_word(lower_keys(variable), "type")
         for name, sense in tables.get("objectives", {}).items():
             if isinstance(sense, str):
-                tables["objectives"][name] = _SENSES.get(sense.strip().lower(), sense)
+                tables["objectives"][name] = SENSES.get(sense.strip().lower(), sense)
         settings = _lower_word(lower_keys(tables.get("optimizer", {})), "algorithm")
         if "budget" in settings:
             checks.whole("budget", settings["budget"], 1)
@@ -179,7 +180,7 @@ def _data(source: Any, base: Path, unit: Any) -> Any:
     """The values of an entry of [data], which may name a column of a file."""
     if not isinstance(source, dict):
         return source
-    check_keys(source := lower_keys(source), ("file", "column", "sheet", "decimal", "encoding"))
+    check_keys(source := lower_keys(source), DATA_KEYS)
     options = {key: value for key, value in source.items() if key not in ("file", "column")}
     if "column" not in source or not all(
         isinstance(v, str) for v in (source.get("file"), *options.values())

@@ -21,13 +21,14 @@ _LOOP: dict[str, Callable[[str, Any], Any]] = {
     "min_gain": lambda name, value: checks.real(name, value, 0),
     "max_failures": lambda name, value: checks.whole(name, value, 1),
 }
+KEYS = (*_SIMULATOR, *_LOOP)
 
 
 def from_config(config: Config) -> tuple[Simulator, dict[str, Any]]:
     """The simulator, and the keywords for `run`."""
     table = config.simulator or {}
     with located(f"{config.path}: [simulator]"):
-        check_keys(table, (*_SIMULATOR, *_LOOP))
+        check_keys(table, KEYS)
         if "command" not in table and "steps" not in table:
             raise InputError("needs a command or steps. Without, use `asktell ask` and `tell`.")
         settings = {key: value for key, value in table.items() if key in _SIMULATOR}

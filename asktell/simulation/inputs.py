@@ -17,6 +17,7 @@ from asktell.simulation.conditions import split_when
 from asktell.simulation.templates import Scope, Template
 
 PARAMS = "params.json"
+TEMPLATE_KEYS = ("file", "when")
 HASHED_WHOLE = 2**28
 """A larger file is identified by its size and its modification time."""
 _HASHED_LINKS = 2**25
@@ -75,7 +76,7 @@ class Inputs:
         """The file of a template, which may be given as { file = "deck.in", when = "..." }."""
         with checks.located(f"template {target}:"):
             if isinstance(entry, Mapping) and "when" in (keys := checks.lower_keys(entry)):
-                checks.check_keys(keys, ("file", "when"))
+                checks.check_keys(keys, TEMPLATE_KEYS)
             entry, cases = split_when(entry, self.scope.cases)
         self.cases_of[inside_name(target)] = cases
         is_table = isinstance(entry, Mapping) and list(entry) == ["file"]

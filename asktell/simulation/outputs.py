@@ -25,7 +25,8 @@ from asktell.simulation.scanning import STDERR, STDOUT, Source, Unreadable
 GRAMMAR = 2
 """The version of the rules in docs/outputs.md. Raising it makes `run` check the stored rows."""
 _WAYS = ("regex", "column", "formula", "key")
-_OVERS = ("all", "last")
+KEYS = ("file", "after", *_WAYS, "take", "over")
+OVERS = ("all", "last")
 _COMPARED_BYTES = 2**24
 """The most that is read again to find out whether `over` matters. Beyond that it is assumed."""
 
@@ -45,7 +46,7 @@ class Output:
         example = '{ file = "stdout", after = "mass =" }'
         if not isinstance(table, Mapping):
             raise InputError(f"expected a table such as {example}, not {brief(table)}.")
-        checks.check_keys(table, ("file", "after", "take", "over", *_WAYS))
+        checks.check_keys(table, KEYS)
         ways = [way for way in _WAYS if way in table] or ["after"] * ("after" in table)
         if (
             "file" not in table
@@ -58,7 +59,7 @@ class Output:
             )
         self.file, self.stated = file_name(table["file"]), dict(table)
         self.take = _choice("take", table.get("take", "last"), TAKES)
-        self._over = _choice("over", table["over"], _OVERS) if "over" in table else None
+        self._over = _choice("over", table["over"], OVERS) if "over" in table else None
         for key in table.keys() & {"after", "key", "formula"}:
             if not isinstance(table[key], str) or not table[key].strip():
                 raise InputError(f"{key} must be text, not {brief(table[key])}.")

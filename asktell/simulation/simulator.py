@@ -22,6 +22,7 @@ from asktell.simulation.templates import Scope
 from asktell.simulation.tickets import Ticket
 
 Checks: TypeAlias = Mapping[str, str] | Sequence[Mapping[str, str]]
+PROTOCOLS = ("json", *dakota.PROTOCOLS)
 _SUBMITTERS = ("sbatch", "qsub", "bsub")
 """Commands that submit a job to a queue instead of running it."""
 
@@ -29,7 +30,7 @@ _SUBMITTERS = ("sbatch", "qsub", "bsub")
 class Simulator:
     """Runs commands, without a shell, in a fresh folder for each attempt.
 
-    The keywords are those of a TOML file's [simulator] table, which docs/simulators.md explains.
+    The keywords are those of a TOML file's [simulator] table, which docs/keys.md lists.
 
     Args:
         problem: The problem, which names the variables and results.
@@ -91,8 +92,8 @@ class Simulator:
         protocol: str = "json",
     ) -> None:
         self.problem, self.folder = problem, Path(folder).resolve()
-        if protocol not in (protocols := ("json", *dakota.PROTOCOLS)):
-            hint = suggest(protocol, protocols)
+        if protocol not in PROTOCOLS:
+            hint = suggest(protocol, PROTOCOLS)
             raise InputError(f"the protocol {brief(protocol)} is unknown. {hint}")
         if is_dakota := protocol in dakota.PROTOCOLS:
             dakota.check_problem(problem, protocol)

@@ -16,7 +16,8 @@ from asktell.simulation.outputs import compile_regex, file_name
 from asktell.simulation.templates import Scope, Template
 
 CHECKS = ("fail_if", "require", "wait_if")
-_KEYS = ("command", "stdin", "ok_codes", "env", "when", *CHECKS)
+CHECK_KEYS = ("regex", "reason", "file")
+KEYS = ("command", "stdin", "ok_codes", "env", "when", *CHECKS)
 _SCRIPTS = {".py", ".sh", ".pl", ".rb", ".jl", ".r", ".m", ".js", ".tcl", ".lua", ".jar", ".ps1"}
 _INTERPRETER = re.compile(r"python[\d.]*|(ba|z|da)?sh|perl|ruby|julia|Rscript|node|tclsh|lua")
 _FOLDER = re.compile(r"^(?:[A-Za-z]:)?[/\\][^{}]*[/\\]|(?<=[=:])/[^:={}\s]*/")
@@ -45,7 +46,7 @@ class Step:
         """`shared` has the `env` and `ok_codes` of all steps, and `earlier` the steps before."""
         if not isinstance(table := checks.lower_keys(table), Mapping):
             raise InputError(f"a step is a table with a command, not {brief(table)}.")
-        checks.check_keys(table, _KEYS)
+        checks.check_keys(table, KEYS)
         table, self.cases = split_when(table, scope.cases)
         begins = [case for case in self.cases if not any(case in step.cases for step in earlier)]
         first = bool(begins)
@@ -161,7 +162,7 @@ def read_checks(table: Mapping[str, Any]) -> dict[str, list[dict[str, Any]]]:
         for check in map(checks.lower_keys, given if isinstance(given, list | tuple) else [given]):
             with checks.located(f"{kind}:"):
                 if isinstance(check, Mapping):
-                    checks.check_keys(check, ("regex", "reason", "file"))
+                    checks.check_keys(check, CHECK_KEYS)
                 if not isinstance(check, Mapping) or not isinstance(check.get("reason", ""), str):
                     raise InputError(
                         f'expected {{ regex = "...", reason = "..." }}, not {brief(check)}.'

@@ -18,7 +18,7 @@ from asktell.problem.problem import Problem, formulas_of
 from asktell.problem.space import flat_params
 from asktell.problem.variables import Choice, Variable, axis_of, flatten, value_type
 
-_PLACEHOLDER = re.compile(r"\{\{(?!\{)([^{}\r\n]{0,1000})(\}{0,2})")
+PLACEHOLDER = re.compile(r"\{\{(?!\{)([^{}\r\n]{0,1000})(\}{0,2})")
 _WITH_FORMAT = re.compile(r"""(.*):([^:`'"\]]*)""")
 _WIDE_FORMAT = re.compile(r"\d{4}")
 _FEWEST_VALUES = 100
@@ -93,20 +93,14 @@ class Template:
 
     def __init__(self, data: bytes, source: str, scope: Scope) -> None:
         self._source, self._scope = source, scope
-        self._encoding = wide_encoding(data) or "utf-8"
-        self._errors = "surrogateescape" if self._encoding == "utf-8" else "surrogatepass"
-        try:
-            text = data.decode(self._encoding, self._errors)
-        except UnicodeError:
-            raise InputError(f"{source} is not valid {self._encoding} text.") from None
+        text, self._encoding, self._errors = decode_deck(data, source)
         self._pieces: list[tuple[str, str]] = []
         self._placeholders: dict[str, tuple[Formula, str]] = {}
         self._written: list[str] = []
         end, known = 0, scope.formulas.known
-        for found in _PLACEHOLDER.finditer(text):
+        for found in PLACEHOLDER.finditer(text):
             inside, closed = found[1].strip(), found[2] == "}}"
-            split = None if inside in known else _WITH_FORMAT.fullmatch(inside)
-            name, spec = (split[1].strip(), split[2]) if split else (inside, "")
+            name, spec = (inside, "") if inside in known else split_format(inside)
             meant = re.match(r"[^\W\d]|`", name) or known.keys() & re.findall(r"\w+", inside)
             if name not in known and not (closed and meant):
                 continue
@@ -158,6 +152,22 @@ class Template:
 
     def data(self, params: Mapping[str, Any]) -> bytes:
         return self.text(params).encode(self._encoding, self._errors)
+
+
+def decode_deck(data: bytes, source: str) -> tuple[str, str, str]:
+    """A deck's text, and the encoding and error handler that give the same bytes again."""
+    encoding = wide_encoding(data) or "utf-8"
+    errors = "surrogateescape" if encoding == "utf-8" else "surrogatepass"
+    try:
+        return data.decode(encoding, errors), encoding, errors
+    except UnicodeError:
+        raise InputError(f"{source} is not valid {encoding} text.") from None
+
+
+def split_format(inside: str) -> tuple[str, str]:
+    """A placeholder's formula, and its format or ""."""
+    split = _WITH_FORMAT.fullmatch(inside)
+    return (split[1].strip(), split[2]) if split else (inside, "")
 
 
 def _checked(text: str, spec: str, scope: Scope) -> Formula:

@@ -8,7 +8,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Self, TypeAlias
 
@@ -66,7 +66,7 @@ class Settings:
         with checks.located("[slurm]"):
             if not isinstance(table, Mapping):
                 raise InputError(f"must be a table of options and setup, not {brief(table)}.")
-            checks.check_keys(table, ("options", "setup", "poll", "max_resubmissions"))
+            checks.check_keys(table, [field.name for field in fields(cls)])
             options, setup = (texts(key, table.get(key, ())) for key in ("options", "setup"))
             poll = checks.real("poll", table.get("poll", cls.poll), 0.1, 86_400)
             limit = table.get("max_resubmissions", cls.max_resubmissions)

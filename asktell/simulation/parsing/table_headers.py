@@ -27,7 +27,7 @@ def find_header(
     """
     misfit = 0
     for line in reversed(above[-HEADER_DISTANCE:]):
-        for titles in _splittings(line.text):
+        for titles in splittings(line.text):
             if all(_matches(name, titles) for name in names):
                 if len(titles) == width:
                     return Header(line, titles)
@@ -40,7 +40,7 @@ def find_header(
 
 
 def could_be_header(line: Line, width: int) -> bool:
-    return any(len(titles) == width for titles in _splittings(line.text))
+    return any(len(titles) == width for titles in splittings(line.text))
 
 
 def has_two_headers(above: Sequence[Line], width: int) -> bool:
@@ -62,7 +62,7 @@ def column_index(column: str | int, header: Header | None, width: int, where: st
     return first
 
 
-def _splittings(text: str) -> Iterator[list[str]]:
+def splittings(text: str) -> Iterator[list[str]]:
     """The titles if split at delimiters, at spaces outside units, at wide spaces, or at all."""
     text = text.strip().lstrip("#%!/")
     for titles in (
