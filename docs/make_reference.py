@@ -32,7 +32,7 @@ KEYS = """<!-- Written by make_reference.py, from asktell/project/file_schema.py
 
 Paths are relative to the file. `NAME` stands for a name of your own.
 
-The first line that `asktell init` writes, `#:schema`, points to the JSON Schema in the installed
+The line `#:schema` that `asktell init` writes points to the JSON Schema in the installed
 package, `asktell/project/study.schema.json`. Editors that use Taplo, such as VS Code with Even
 Better TOML, then complete and check keys. Correct the line if the file moves to another machine.
 The schema expects words such as `"min"` in lower case. Only `asktell check` finds keys that are

@@ -39,9 +39,10 @@ def init(
         raise InputError(f"name the input decks too: asktell init {file} --from DECK...")
     else:
         text = Path(__file__).with_name("starter.toml").read_text(encoding="utf-8")
+    opening, _, rest = text.partition("\n\n")  # Taplo's directive must precede the first key
     try:
         with open(file, "xb") as stream:
-            stream.write(f"#:schema {_SCHEMA.as_uri()}\n\n{text}".encode())
+            stream.write(f"{opening}\n#:schema {_SCHEMA.as_uri()}\n\n{rest}".encode())
     except OSError as error:
         raise InputError(f"{file} cannot be made: {error.strerror}.") from None
     say(f"Wrote {file}. Edit it, then: asktell check {file}")

@@ -75,7 +75,7 @@ def test_from_decks_to_a_checked_study(tmp_path):
 def test_the_file_names_a_schema_that_takes_it_once_it_is_filled_in(start, decks):
     start(decks)
     text = Path("a.toml").read_text()
-    uri = text.splitlines()[0].removeprefix("#:schema ")
+    uri = re.match(r"(?:# .*\n)*#:schema (.*)", text)[1]
     schema = Draft4Validator(json.loads(Path(url2pathname(urlparse(uri).path)).read_text()))
     schema.validate(tomllib.loads(text.replace('"?"', "1")))
     assert schema.is_valid(tomllib.loads(text)) == (not decks)
