@@ -11,6 +11,9 @@ INTEGER = 10**15
 BATCH_VALUES = 20_000_000
 """Candidates times variables in one ask."""
 CASES = 200
+FIDELITIES = 10
+LEAST_COST = 1e-6
+"""That of a fidelity."""
 CONFIRMATIONS = 100_000
 """The further simulations in each case that one `confirm` may queue."""
 CURVE_LENGTH = 100_000

@@ -4,7 +4,8 @@ Usage: python uncertainty.py JOB [--half tuning|reported] [--seeds N] [--file CS
        python uncertainty.py table [--file CSV]
 
 JOB is cases, noise, quiet, tolerances or speed. Runs that the file already has are skipped. The
-job `duplicates` is the baseline for noise: run it with an older release on PYTHONPATH.
+baselines for noise are the jobs `botorch`, which needs the extra `yardstick`, and `duplicates`,
+which is run with an older release on PYTHONPATH.
 
 Most problems come from pymoo. The cases, the noise and the tolerances are added here:
 
@@ -19,10 +20,12 @@ import functools
 import time
 from collections import defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import moocore
 import numpy as np
 from pymoo.problems import get_problem
+from yardstick.rivals import botorch_nehvi
 
 import asktell
 from asktell import Problem, Real
@@ -161,15 +164,21 @@ def noise(name, share, seed, *, way="noisy"):
     spread = function(np.random.default_rng(0).uniform(low, high, (500, len(low))))[1].std(axis=0)
     rng, sizes = np.random.default_rng(seed), (np.ptp(front, axis=0), spread)
 
-    def evaluate(batch):
-        pairs = zip(function(batch.X), sizes, strict=True)
+    def evaluate(X):
+        pairs = zip(function(X), sizes, strict=True)
         return [
             true + float(share) * size * rng.standard_normal(true.shape) for true, size in pairs
         ]
 
+    if way == "botorch":
+        problem = stated(name)
+        task = SimpleNamespace(
+            evaluate=evaluate, low=low, high=high, sizes=lambda: (problem.n_obj, problem.n_con)
+        )
+        return {"score": igd_plus(front, *function(botorch_nehvi(task, 160, seed, noisy=True)))}
     problem = stated(name, noisy=True) if way == "noisy" else stated(name)
     opt = asktell.create(problem, budget=160, seed=seed, duplicates=way == "duplicates")
-    found = finish(opt, evaluate).front()
+    found = finish(opt, lambda batch: evaluate(batch.X)).front()
     row = {"score": igd_plus(front, *function(found.X)) if len(found) else np.inf}
     if way == "noisy" and float(share) and len(found):
         pick = asktell.pick(found)
@@ -223,6 +232,7 @@ JOBS = {
     "cases": ("cases", ["each", "worst"], cases),
     "noise": ("noise", ["0.05", "0.2"], noise),
     "duplicates": ("noise", ["0.05", "0.2"], functools.partial(noise, way="duplicates")),
+    "botorch": ("noise", ["0.05", "0.2"], functools.partial(noise, way="botorch")),
     "quiet": ("noise", ["noisy", "plain"], lambda name, way, seed: noise(name, 0, seed, way=way)),
     "tolerances": ("tolerances", [""], tolerances),
 }

@@ -39,7 +39,7 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
 
     Raises:
         InputError: For a VOCS that asktell cannot take, or that contradicts the optimizer, and for
-            a problem with load cases, noise or tolerances.
+            a problem with load cases, fidelities, noise or tolerances.
     """
 
     returns_id = True
@@ -135,6 +135,7 @@ def _supported(problem: Problem) -> Problem:
     """The problem, unless its simulations need inputs that a VOCS cannot describe."""
     for has, what in (
         (problem.cases, "load cases"),
+        (problem.fidelities, "fidelities"),
         (problem.noisy, "seeds of a noisy problem"),
         (has_tolerances(problem), "copies within tolerances"),
     ):

@@ -25,7 +25,11 @@ def choose(problem: Problem, budget: int, *, duplicates: bool) -> tuple[str, dic
     formulas = ""
     if is_nominal and has_structure(schema):
         formulas = "; it models the results, and applies the formulas to the predictions"
-    may_be_smooth = is_nominal and not (duplicates or problem.noisy or genes.levels.any())
+    if has_levels := len(problem.fidelities) > 1:
+        formulas += "; it screens designs at coarse fidelities for as long as that helps"
+    may_be_smooth = (
+        is_nominal and not has_levels and not (duplicates or problem.noisy or genes.levels.any())
+    )
     is_constrained = problem.n_obj == 1 and problem.n_con > 0
     if is_constrained and may_be_smooth and 0 < n_free <= _MAX_REFINED_VARIABLES:
         reason = "for one objective under constraints, global search and local refinement alternate"

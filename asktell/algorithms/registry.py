@@ -101,7 +101,8 @@ def build(problem: Problem, algorithm: str, settings: Mapping[str, Any]) -> Opti
         optimizer = build(
             problem, name, chosen | {k: v for k, v in settings.items() if v is not None}
         )
-        optimizer.note = f"auto chose {name} with population {optimizer.population_size}: {reason}."
+        choice = f"auto chose {name} with population {optimizer.population_size}: {reason}."
+        optimizer.note = f"{choice} {optimizer.note}".strip()
         optimizer.is_automatic = True
         return optimizer
     if not isinstance(algorithm, str) or algorithm not in ALGORITHMS:

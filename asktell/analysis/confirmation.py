@@ -8,7 +8,7 @@ import numpy as np
 from asktell._arrays import Floats
 from asktell.analysis.binomial import copies_needed, exact_interval, passes_in_words, percent
 from asktell.ledger.rows import OK, Rows, as_built, copies, usable
-from asktell.ledger.tables import Table, plain_designs, summary_of
+from asktell.ledger.tables import Table, at_last_fidelity, plain_designs, summary_of
 from asktell.problem.schema import Schema
 
 _USUAL_RATE = 0.99
@@ -32,7 +32,7 @@ def means(simulations: Table, design: Table, *, of_copies: bool) -> list[Mean]:
     """The means of the copies, or else the nominal rows, among some simulations of one design."""
     from scipy.special import stdtrit
 
-    schema, rows = simulations.schema, simulations.rows
+    schema, rows = simulations.schema, at_last_fidelity(simulations).rows
     is_wanted = copies(rows) > 0 if of_copies else copies(rows) == 0
     if not len(rows := rows[is_wanted & (rows.status == OK) & usable(rows, schema)]):
         return []

@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell._arrays import Floats
 from asktell.ledger.rows import OK, as_built, usable
-from asktell.ledger.tables import Table
+from asktell.ledger.tables import Table, at_last_fidelity
 from asktell.operators.threads import one_thread
 from asktell.problem.schema import Schema
 from asktell.surrogates.preprocessing import encode
@@ -31,7 +31,8 @@ def poor_models(history: Table) -> dict[int, float]:
     columns = needed_by_constraints(schema)
     if schema.problem.noisy:
         columns |= _simulated(set(range(criteria.n_obj)), schema)
-    rows = history.rows[(history.rows.status == OK) & usable(history.rows, schema)]
+    rows = at_last_fidelity(history).rows
+    rows = rows[(rows.status == OK) & usable(rows, schema)]
     if not len(rows) or schema.space.n_free > _MOST_VARIABLES:
         return {}
     inputs, poor = _inputs(as_built(rows, schema), schema), dict[int, float]()

@@ -9,8 +9,9 @@ from asktell import checks
 from asktell._arrays import Floats
 from asktell.formats.extras import unpack_extras
 from asktell.ledger.details import curves_of
-from asktell.ledger.rows import Rows, cases_of
+from asktell.ledger.rows import Rows, scenarios_of
 from asktell.ledger.tables import Table, summary_of
+from asktell.problem.cases import Scenario
 from asktell.problem.schema import Schema
 
 Key: TypeAlias = tuple[str, str | None]
@@ -59,7 +60,7 @@ def _in_case(
     modelled: Mapping[Key, Floats], X: Floats, case: str | None, schema: Schema
 ) -> tuple[Floats, dict[str, Floats]]:
     """`Y` in one case, and its results by name."""
-    criteria, cases = schema.criteria, None if case is None else [case] * len(X)
+    criteria, cases = schema.criteria, None if case is None else [Scenario(case)] * len(X)
     own = {name: values for (name, of), values in modelled.items() if of == case}
     Y = np.full((len(X), len(criteria.names)), np.nan)
     for name, column in zip(criteria.told, criteria.told_columns, strict=True):
@@ -85,7 +86,7 @@ def _reduced_curves(rows: Rows, curves: set[str], schema: Schema) -> dict[str, F
         if criteria.formulas.inputs(formula.names) & curves:
             found[criteria.names[column]] = rows.Y[:, column]
     further = criteria.further_values(
-        rows.X, rows.Y, curves_of(rows.details), cases_of(rows, schema)
+        rows.X, rows.Y, curves_of(rows.details), scenarios_of(rows, schema)
     )
     for name, values in further.items():
         if criteria.formulas.inputs([name]) & curves and all(map(checks.is_number, values)):

@@ -17,7 +17,7 @@ def revise(
         list[str] | None,
         typer.Option(
             metavar="NAME=VALUE",
-            help="A new variable's value in the existing designs, or their case.",
+            help="A new variable's value in the existing designs, or their case or fidelity.",
         ),
     ] = None,
     rename: Annotated[
@@ -44,9 +44,7 @@ def revise(
     config = read_config(file)
     study, values = config.stored(), dict[str, object]()
     for text in fill or []:
-        name, _, value = (part.strip() for part in text.partition("="))
-        is_case = name == "case" and config.problem.cases
-        values |= {name: value} if is_case else read_assignments([text], config.problem)
+        values |= read_assignments([text], config.problem)
     request = Request(
         values, _new_names(rename or []), old_results, setup_of(config, required=bool(old_results))
     )

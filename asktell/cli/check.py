@@ -1,6 +1,5 @@
 """The command `check`, which runs one design to test the simulator's configuration."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +11,7 @@ from asktell.errors import SimulationError
 
 if TYPE_CHECKING:
     from asktell.execution.check_run import Trial
-    from asktell.problem.problem import Problem
+    from asktell.problem.cases import Cases, Scenario
 
 
 def check(
@@ -36,16 +35,22 @@ def check(
     budget = engine.counters.budget
     for warning in problem_warnings(config.problem):
         say(warning)
-    cases = _cases(config.problem, folder)
-    trials = []
-    for case in cases:
-        trials.append(trial := Trial(simulator.runner, folder, config.slurm, case))
+    cases, trials = engine.schema.cases, []
+    for scenario in _scenarios(cases, folder):
+        trials.append(trial := Trial(simulator.runner, scenario, folder, config.slurm))
         _print_trial(trial)
     if folder is None:
         workers = options.get("workers", 1)
-        costs = [trial.costs(budget // len(cases), workers) for trial in trials]
+        fine, coarse = trials[: len(cases.each)], trials[len(cases.each) :]
+        costs = [trial.costs(budget // len(fine), workers) for trial in fine]
         seconds, needed, free = sum(c[0] for c in costs), sum(c[1] for c in costs), costs[0][2]
-        took = sum((trial.record or {}).get("seconds", 0.0) for trial in trials)
+        took = sum(trial.seconds for trial in trials)
+        for trial, cost in zip(coarse, cases.fidelities.costs[1:], strict=True):
+            share = trial.seconds / max(fine[0].seconds, 1e-3)
+            print_text(
+                f"The fidelity {trial.scenario.fidelity} took {share:.2g} of the time of "
+                f"{cases.fidelities.last}. Its cost is {cost:g}."
+            )
         print(
             f"It took {duration(took)} and {size(sum(t.attempt.size() for t in trials))} of disk."
         )
@@ -59,15 +64,20 @@ def check(
         say(f"The set-up works{'' if config.problem.noisy else reuse}.")
 
 
-def _cases(problem: "Problem", folder: Path | None) -> Sequence[str | None]:
-    """The cases to check. A given folder is read as the case that it was run for, or the first."""
+def _scenarios(cases: "Cases", folder: Path | None) -> list["Scenario"]:
+    """Each case at the last fidelity, and then the first case at each other fidelity.
+
+    A given folder is read as the scenario that it was run for, or else as the first of those.
+    """
+    from asktell.problem.cases import Scenario
     from asktell.simulation.attempt import Attempt
 
-    names: list[str | None] = [*problem.cases] or [None]
+    last, *coarser = cases.fidelities.by_coarseness
+    scenarios = [Scenario(case, last) for case in cases.each]
     if folder is None:
-        return names
-    stated = Attempt(folder).job().get("case")
-    return [stated if stated in names else names[0]]
+        return scenarios + [Scenario(cases.each[0], fidelity) for fidelity in coarser]
+    stated = Scenario.of(Attempt(folder).job())
+    return [stated if stated in cases.scenarios else scenarios[0]]
 
 
 def _print_trial(trial: "Trial") -> None:

@@ -22,7 +22,7 @@ _LEAST_GROWTH = 5
 class Bar:
     def __init__(self) -> None:
         self._bar = None
-        self._started, self._first, self._printed = time.monotonic(), -1, ""
+        self._started, self._first, self._printed = time.monotonic(), -1.0, ""
         self.interval = 5.0
         self._noted: Sequence[str] = ()
         if sys.stderr.isatty():
@@ -44,7 +44,7 @@ class Bar:
         if self._bar:
             self._bar.stop()
 
-    def show(self, done: int, total: int, details: str = "", notes: Sequence[str] = ()) -> None:
+    def show(self, done: float, total: int, details: str = "", notes: Sequence[str] = ()) -> None:
         now, text = time.monotonic(), f"{done}/{total} done{details}"
         self._first = done if self._first < 0 else self._first
         left = ""
@@ -94,7 +94,7 @@ class RunDisplay(Bar):
                 if history.schema.is_uncertain:
                     self._next_estimate = max(_GROWTH * self.ok, self.ok + _LEAST_GROWTH)
         details = f", {activity.in_words()}, {self.failed} failed, front {self._front}"
-        self.show(counters.spent, counters.budget, details, [*self._best, *self._failure])
+        self.show(counters.cost, counters.budget, details, [*self._best, *self._failure])
         # Reading a long history must take only a small part of the run's time.
         self.due += 20 * (time.monotonic() - started)
 

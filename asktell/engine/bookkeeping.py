@@ -10,7 +10,7 @@ import numpy as np
 
 from asktell._arrays import Floats, Ints
 from asktell.engine import follow_ups
-from asktell.engine.counters import Counters, Queue
+from asktell.engine.counters import UNIT, Counters, Queue
 from asktell.engine.hooks import Algorithm
 from asktell.errors import InputError
 from asktell.ledger.additions import read_designs
@@ -27,7 +27,7 @@ from asktell.ledger.rows import (
     MemoryLedger,
     Rows,
 )
-from asktell.ledger.tables import Table, plain_designs, row_changes
+from asktell.ledger.tables import Table, plain_designs, row_changes, summary_of
 from asktell.problem.schema import Schema
 
 _NO_LOCK = contextlib.nullcontext(True)
@@ -60,10 +60,15 @@ class Bookkeeping:
 
     @property
     def unspent(self) -> int:
-        """The number of new designs that the budget still pays for."""
-        counters, reserved = self.counters, len(self.queue.follow_ups)
-        rows = counters.budget - counters.spent - counters.pending - reserved
-        return max(rows, 0) // len(self.schema.cases.each)
+        """The number of new designs that the budget still pays for, at the last fidelity."""
+        return self.unreserved // (UNIT * len(self.schema.cases.each))
+
+    @property
+    def unreserved(self) -> int:
+        """The `UNIT`s of the budget that are left once the follow-ups are paid for."""
+        queued = self.queue.follow_ups
+        reserved = int(follow_ups.costs(queued, self.schema).sum()) if len(queued) else 0
+        return max(self.counters.available - reserved, 0)
 
     def check(self) -> None:
         """Raise InputError if no design meets the rules, or the budget pays for none."""
@@ -90,7 +95,10 @@ class Bookkeeping:
             return Table(self.schema, rows, None if which is None else self.design_ids_of(rows))
 
     def read_designs(self, which: Ints | int) -> Table:
-        """What algorithms see: the designs with some ids or a status, with plain means."""
+        """What algorithms see: the designs with some ids or a status, with plain means.
+
+        Those that are ok or have failed are those of the last fidelity.
+        """
         with self.transaction():
             if not self.schema.is_grouped:
                 return Table(self.schema, rows := self.read(which), rows.ids)
@@ -103,8 +111,13 @@ class Bookkeeping:
             return designs[np.flatnonzero(designs.rows.status == which)]
 
     def designs_of(self, X: Floats) -> Table:
-        """Those of these designs that have rows, with plain means."""
-        return plain_designs(Table(self.schema, related_rows(X, self.schema, self.ledger)))
+        """Those of these designs that have rows, with plain means at their finest fidelities."""
+        rows = related_rows(X, self.schema, self.ledger)
+        return plain_designs(Table(self.schema, rows), finest=True)
+
+    def _fine_designs_of(self, X: Floats) -> Table:
+        designs = self.designs_of(X)
+        return designs[np.flatnonzero(summary_of(designs).coarseness == 0)]
 
     def take(self, ids: Any) -> Rows:
         """The rows of ids that a user gave."""
@@ -138,7 +151,7 @@ class Bookkeeping:
         completed = set(self.queue.follow_ups[queued:, 0].tolist())
         again = []
         if self.schema.is_grouped and (self.schema.problem.noisy or self.algorithm.duplicates):
-            known = self.designs_of(X)
+            known = self._fine_designs_of(X)
             ids = dict(
                 zip(self.schema.space.near_keys(known.rows.X), known.ids.tolist(), strict=True)
             )
@@ -179,14 +192,14 @@ class Bookkeeping:
         schema = self.schema
         if schema.is_grouped and len(X):
             # A design that has rows keeps its id, and only gets those that it lacks.
-            known, keys = self.designs_of(X), schema.space.near_keys(X)
+            known, keys = self._fine_designs_of(X), schema.space.near_keys(X)
             places = {key: place for place, key in enumerate(schema.space.near_keys(known.rows.X))}
             known = known[list(dict.fromkeys(places[key] for key in keys if key in places))]
             self.follow_up(follow_ups.missing_cases(known, also_lacking=True))
             X = X[[key not in places for key in keys]]
         if not (self.algorithm.duplicates or schema.problem.noisy):
             X = unsimulated(X, schema, self.ledger)
-        self.queue = replace(self.queue, enqueued=X, offspring=X[:0])
+        self.queue = replace(self.queue.without_offspring(), enqueued=X)
 
     def follow_up(self, entries: Ints) -> None:
         """Queue further rows of known designs. A missing case is queued once."""
@@ -218,7 +231,8 @@ class Bookkeeping:
     def rebuild(self, blank: Any) -> None:
         """Go back to a first state. The next `advance` makes the state anew from the rows alone."""
         self.state, self.queue = blank, self.queue.without_offspring()
-        designs = plain_designs(self.table()) if self.schema.is_grouped else self.table()
+        designs = self.table()
+        designs = plain_designs(designs, finest=True) if self.schema.is_grouped else designs
         rows, nothing = designs.rows, designs.rows.ids[:0]
         answered = rows.ids[(rows.status == OK) | (rows.status == FAILED)]
         self.counters = replace(
@@ -241,7 +255,7 @@ class Bookkeeping:
     def _changing(self, statuses: Ints, rows: Rows) -> Iterator[None]:
         """Update the counters and the queue for rows that the block stores. They had `statuses`."""
         grouped = self.schema.is_grouped
-        counters = self.counters.after(statuses, rows, grouped=grouped)
+        counters = self.counters.after(statuses, rows, self.schema)
         before = self.designs_of(rows.X) if grouped else None
         yield
         self.counters = counters

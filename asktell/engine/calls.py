@@ -19,12 +19,13 @@ from asktell.failures import Failure
 from asktell.formats.files import PathLike, write_atomically
 from asktell.ledger import fronts, notebook
 from asktell.ledger.additions import read_additions, read_designs
+from asktell.ledger.designs import related_rows
 from asktell.ledger.filters import Limits
 from asktell.ledger.log import Change
 from asktell.ledger.provenance import log_result_warnings, result_warnings
 from asktell.ledger.results import as_list
 from asktell.ledger.rows import FAILED, PENDING
-from asktell.ledger.tables import Batch, Table, by_design, listing_html
+from asktell.ledger.tables import Batch, Table, by_design, listing_html, plain_designs
 
 Ids: TypeAlias = int | np.integer[Any] | Iterable[int] | Ints
 Dicts: TypeAlias = Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -119,6 +120,7 @@ class Calls(Generic[S]):
         Args:
             params: A dict of the variables, or a list of them. Fixed ones may be left out. If
                 the problem has cases, each dict is one simulation, and has its `case`.
+                Its `fidelity` is the last, unless it names another.
             results: A dict for each design, with a `status` as for `tell` if it failed.
             allow_outside: Whether to keep designs beyond the bounds or between the steps. The
                 models learn from them, and they never reach the front.
@@ -176,7 +178,10 @@ class Calls(Generic[S]):
                     "there is nothing to confirm: the problem is not noisy, and has no tolerances."
                 )
             [id_] = engine.table(engine.take([id]).ids).design_ids.tolist()
-            design = engine.read_designs(np.array([id_]))
+            history = engine.table(
+                related_rows(engine.take([id_]).X, engine.schema, engine.ledger).ids
+            )
+            design = plain_designs(history)
             if (
                 not len(fronts.evaluated_designs(design))
                 or not engine.schema.legal(design.rows.X)[0]
@@ -266,11 +271,11 @@ class Calls(Generic[S]):
             return "space exhausted" if engine.unspent else "budget spent"
 
     @property
-    def spent(self) -> int:
-        """The results and failures that have cost budget."""
+    def spent(self) -> float:
+        """The results and failures that have cost budget: an int, or with fidelities a float."""
         engine = self.state_machine
         with engine.transaction():
-            return engine.counters.spent
+            return float(engine.counters.cost) if engine.schema.fidelities else engine.counters.cost
 
     @property
     def state(self) -> S:
@@ -345,7 +350,7 @@ class Calls(Generic[S]):
             algorithm, counters = engine.algorithm, engine.counters
             return (
                 f"<{type(algorithm).__name__} {self.done_reason or self.phase.value}: "
-                f"{counters.spent} of {counters.budget} simulations, {counters.pending} pending, "
+                f"{counters.cost} of {counters.budget} simulations, {counters.pending} pending, "
                 f"generation {engine.state.generation}, population {algorithm.population_size}, "
                 f"seed {algorithm.seed}>"
             )

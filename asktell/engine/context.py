@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints, Rng
+from asktell.engine.counters import Queue
+from asktell.engine.levels import Level, by_level, has_values, levels_of
 from asktell.engine.state import Solutions
 from asktell.errors import InputError
 from asktell.ledger.combining import judged_as_built
@@ -30,12 +32,14 @@ class Context:
         progress: float,
         spent: int,
         unseen: Ints,
-        queued: Floats,
+        queue: Queue,
+        unreserved: float,
     ) -> None:
         """`read` gives the designs with some ids or a status, and `history` all rows."""
         self._schema, self._designs, self._progress = schema, read, progress
         self._history, self._scales = history, scales
-        self._spent, self._unseen, self._queued = spent, unseen, queued
+        self._spent, self._unseen, self._queue = spent, unseen, queue
+        self._unreserved = unreserved
 
     @property
     def progress(self) -> float:
@@ -44,8 +48,28 @@ class Context:
 
     @property
     def spent(self) -> int:
-        """The simulations that have cost budget, divided by the number of cases."""
+        """The budget that is spent, divided by the number of cases."""
         return self._spent
+
+    @property
+    def remaining(self) -> float:
+        """The designs at the last fidelity that the budget pays for, beyond those on their way."""
+        queued = np.array(self._schema.fidelities.costs)[self._queue.levels].sum()
+        return float(self._unreserved / len(self._schema.cases.each) - queued)
+
+    @cached_property
+    def levels(self) -> list[Level]:
+        """For `schedule`: each fidelity's cost and designs, from the last to the coarsest.
+
+        A level has its `cost`; the `ids`, `U`, `values` (as `compute` orders them) and `responses`
+        of its ok designs; which of them may go to a finer level (`is_promotable`); and the `U` of
+        those that have `failed` or are `waiting`.
+        """
+        return levels_of(*self._by_level, self._queue, self.structure)
+
+    @cached_property
+    def _by_level(self) -> tuple[Table, Ints]:
+        return by_level(self._history())
 
     @property
     def backlog(self) -> int:
@@ -60,7 +84,7 @@ class Context:
     @cached_property
     def pending(self) -> Floats:
         """`U` of the designs that are answered or on their way, but that `step` has not seen."""
-        X = np.vstack((self._read(self._unseen).X, self._read(PENDING).X, self._queued))
+        X = np.vstack((self._read(self._unseen).X, self._read(PENDING).X, self._queue.designs))
         return self._schema.space.to_unit(X)
 
     @cached_property
@@ -114,8 +138,8 @@ class Context:
         schema = self._schema
         if not has_structure(schema) or schema.problem.min_pass_rate:
             return None
-        designs = self._designs(OK)
-        counts = np.isfinite(designs.rows.Y).all(axis=1) & ~superseded(designs.rows)
+        designs = self._by_level[0] if schema.fidelities else self._designs(OK)
+        counts = has_values(designs)
         return Structure(schema, *by_case(designs[counts])) if counts.any() else None
 
     def responses(self, ids: Ints) -> Floats:

@@ -1,6 +1,7 @@
 """Turning an algorithm's proposals into legal designs that have not been simulated."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -18,8 +19,11 @@ _DRAWS = 30
 
 
 class Known(Protocol):
-    def __call__(self, keys: list[int], *, cancelled: bool = True) -> set[int]:
-        """The keys that are in use. `cancelled` says whether cancelled rows use theirs."""
+    def __call__(self, keys: list[int], *, cancelled: bool = True, level: int = 0) -> set[int]:
+        """The keys that are in use, at a coarseness of `level` or less.
+
+        `cancelled` says whether cancelled rows use theirs.
+        """
 
 
 def new_designs(
@@ -59,6 +63,34 @@ def new_designs(
     if len(missing) and region.size <= 10 * int(ids[-1]):
         _search_all(X, missing.tolist(), found, schema, known, rng)
     return X[sorted(found.values())]
+
+
+def scheduled_designs(
+    U: Floats, levels: Ints, stored: Floats, schema: Schema, known: Known, rng: Rng
+) -> tuple[Floats, Ints]:
+    """The designs for the rows of `U`, each new at its level of coarseness, and those levels.
+
+    One of the `stored` rows keeps its exact values, which may not survive the way to `U` and back.
+    """
+    space, ids = schema.space, np.arange(1, len(U) + 1) + len(stored)
+    legal = space.canonical(stored[schema.legal(stored)])
+    exact = {u.tobytes(): x for u, x in zip(space.to_unit(legal), legal, strict=True)}
+    found: dict[int, tuple[Floats, int]] = {}
+
+    def taken(keys: list[int], *, cancelled: bool = True, level: int = 0) -> set[int]:
+        return known(keys, cancelled=cancelled, level=level) | found.keys()
+
+    for level in np.unique(levels).tolist():
+        is_new, at_level = levels == level, partial(taken, level=level)
+        for row in np.flatnonzero(is_new):
+            x = exact.get(U[row].tobytes())
+            if x is not None and (key := space.near_keys(x[None])[0]) not in at_level([key]):
+                found[key], is_new[row] = (x, level), False
+        if is_new.any():
+            X = new_designs(lambda some: U[some - ids[0]], ids[is_new], schema, at_level, rng)
+            found |= {key: (x, level) for key, x in zip(space.near_keys(X), X, strict=True)}
+    X = np.array([x for x, _ in found.values()]).reshape(-1, len(space.names))
+    return X, np.array([level for _, level in found.values()], dtype=np.int64)
 
 
 def _search_all(

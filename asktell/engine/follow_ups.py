@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints
-from asktell.engine.counters import Counters, Queue
+from asktell.engine.counters import Counters, Queue, in_units
 from asktell.ledger.combining import judged_as_built
 from asktell.ledger.details import Details
 from asktell.ledger.rows import (
@@ -33,8 +33,13 @@ REPLICATE = -1
 
 
 def entries(triples: list[tuple[int, int, int]]) -> Ints:
-    """Rows for `Queue.follow_ups`."""
-    return np.array(triples, dtype=np.int64).reshape(-1, 3)
+    """Rows for `Queue.follow_ups`, at the last fidelity."""
+    return np.array([(*triple, 0) for triple in triples], dtype=np.int64).reshape(-1, 4)
+
+
+def costs(follow_ups: Ints, schema: Schema) -> Ints:
+    """The cost of each entry, in `UNIT`s."""
+    return in_units(schema.fidelities.costs)[follow_ups[:, 3]]
 
 
 def affordable(follow_ups: Ints, available: int) -> Ints:
@@ -48,7 +53,10 @@ def affordable(follow_ups: Ints, available: int) -> Ints:
 
 
 def missing_cases(designs: Table, *, also_lacking: bool = False) -> Ints:
-    """The entries that complete these designs. One that has failed or is illegal gets none."""
+    """The entries that complete these designs at their finest fidelities.
+
+    One that has failed or is illegal gets none.
+    """
     schema, summary = designs.schema, summary_of(designs)
     is_absent = np.stack([one.status == CANCELLED for one in summary.cases], axis=1)
     if also_lacking:
@@ -58,8 +66,11 @@ def missing_cases(designs: Table, *, also_lacking: bool = False) -> Ints:
     wanted = schema.legal(designs.rows.X) & (
         (designs.rows.status != FAILED) | ~usable(designs.rows, schema)
     )
+    wanted &= summary.coarseness < len(schema.fidelities.each)
     rows, cases = np.nonzero(is_absent & wanted[:, None])
-    return np.column_stack((designs.rows.ids[rows], cases, np.full(len(rows), MISSING)))
+    return np.column_stack(
+        (designs.rows.ids[rows], cases, np.full(len(rows), MISSING), summary.coarseness[rows])
+    )
 
 
 def best_to_complete(designs: Table, unspent: int) -> Ints:
@@ -96,15 +107,15 @@ def after_change(
     kept = [tuple(one) in wanted for one in follow_ups[is_stale].tolist()]
     is_stale[is_stale] = np.logical_not(kept)
     had = {*map(tuple, follow_ups.tolist())}
-    new = [one for one in map(tuple, missing.tolist()) if completes and one not in had]
-    follow_ups = np.vstack((entries(new), follow_ups[~is_stale]))
+    new = missing[[completes and tuple(one) not in had for one in missing.tolist()]]
+    follow_ups = np.vstack((new, follow_ups[~is_stale]))
 
     is_answered = np.isin(after.rows.status, (OK, FAILED))
     was = dict(zip(before.rows.ids.tolist(), _standing(before), strict=True))
-    is_new = np.array(
-        [was.get(id_) != now for id_, now in zip(ids.tolist(), _standing(after), strict=True)],
-        dtype=bool,
-    )
+    pairs = list(zip(ids.tolist(), _standing(after), strict=True))
+    is_new = np.array([was.get(id_) != now for id_, now in pairs], dtype=bool)
+    if promoted := [id_ for id_, now in pairs if was.get(id_, now)[2] > now[2]]:
+        counters = replace(counters, promoted=np.union1d(counters.promoted, promoted))
     is_busy = _has_pending(after) | np.isin(ids, follow_ups[:, 0])
     started = np.union1d(np.setdiff1d(counters.started, ids), ids[is_busy & ~is_answered])
     counters = replace(
@@ -113,7 +124,7 @@ def after_change(
             np.setdiff1d(counters.buffer, ids[~is_answered]), ids[is_answered & is_new]
         ),
         started=started,
-        out=int((started > counters.last_old_id).sum()),
+        out=counters.count_out(started),
     )
     return counters, replace(queue, follow_ups=follow_ups)
 
@@ -124,8 +135,8 @@ def rows_for(follow_ups: Ints, first_id: int, ledger: Ledger, schema: Schema, se
     rows = Rows.blank(first_id, firsts.X, firsts.Y.shape[1])
     rows.origin[:] = np.where(firsts.origin == ADDED, ENQUEUED, firsts.origin)
     rows.origin[follow_ups[:, 2] != MISSING] = REPEATED
-    for row, (design, case, copy) in enumerate(follow_ups.tolist()):
-        details = details_for(first_id + row, case, schema, seed)
+    for row, (design, case, copy, level) in enumerate(follow_ups.tolist()):
+        details = details_for(first_id + row, case, level, schema, seed)
         if copy > 0:
             x = schema.deviations.built(rows.X[row], seed, design, copy)[schema.deviations.columns]
             built = tuple(zip(schema.deviations.tolerances, x.tolist(), strict=True))
@@ -135,20 +146,33 @@ def rows_for(follow_ups: Ints, first_id: int, ledger: Ledger, schema: Schema, se
 
 
 def with_all_cases(
-    follow_ups: Ints, designs: Rows, first_id: int, ledger: Ledger, schema: Schema, seed: int
+    follow_ups: Ints,
+    designs: Rows,
+    levels: Ints,
+    ledger: Ledger,
+    schema: Schema,
+    seed: int,
+    *,
+    first_id: int,
 ) -> Rows:
-    """Pending rows for these entries, and then for each case of some new designs."""
+    """Pending rows for these entries, and then for each case of `designs` at their `levels`."""
     earlier, cases = rows_for(follow_ups, first_id, ledger, schema, seed), len(schema.cases.each)
     designs = designs[np.arange(len(designs)).repeat(cases)]
     rows = Rows.blank(first_id, np.vstack((earlier.X, designs.X)), designs.Y.shape[1])
     rows[: len(earlier)], rows.origin[len(earlier) :] = earlier, designs.origin
     for place, id_ in enumerate(rows.ids[len(earlier) :].tolist()):
-        rows.details[len(earlier) + place] = details_for(id_, place % cases, schema, seed)
+        design, case = divmod(place, cases)
+        rows.details[len(earlier) + place] = details_for(id_, case, levels[design], schema, seed)
     return rows
 
 
-def details_for(id_: int, case: int, schema: Schema, seed: int) -> Details:
-    return Details(schema.cases.each[case], seed_of(seed, id_) if schema.problem.noisy else None)
+def details_for(id_: int, case: int, level: int, schema: Schema, seed: int) -> Details:
+    return Details(
+        schema.cases.each[case],
+        seed_of(seed, id_) if schema.problem.noisy else None,
+        fidelity=schema.fidelities.by_coarseness[level],
+        cost=schema.fidelities.costs[level],
+    )
 
 
 def further_simulations(
@@ -185,9 +209,11 @@ def _has_pending(designs: Table) -> Bools:
     return np.asarray(np.any([one.status == PENDING for one in summary_of(designs).cases], axis=0))
 
 
-def _standing(designs: Table) -> list[tuple[int, bool]]:
-    return list(
-        zip(
-            designs.rows.status.tolist(), usable(designs.rows, designs.schema).tolist(), strict=True
-        )
+def _standing(designs: Table) -> list[tuple[int, bool, int]]:
+    """Each design's status, whether it counts, and its coarseness."""
+    parts = (
+        designs.rows.status,
+        usable(designs.rows, designs.schema),
+        summary_of(designs).coarseness,
     )
+    return list(zip(*(part.tolist() for part in parts), strict=True))

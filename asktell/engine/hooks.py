@@ -106,7 +106,7 @@ class Algorithm(_Declared, Generic[S]):
 
     Args:
         problem: What is to be optimized.
-        budget: The number of simulations, failed ones included.
+        budget: The number of simulations, failed ones included. A coarse one counts by its cost.
         population: The number of members. None is the paper's, or fewer if the budget would
             allow under ten generations. Afterwards, `population` is the table of the members.
         seed: None draws one, and records it.
@@ -170,6 +170,15 @@ class Algorithm(_Declared, Generic[S]):
         """
         parents = self.mate(state, len(ids) + len(ids) % 2, rng)
         return breed(state.population.U[parents], len(ids), self.state_machine.context.genes, rng)
+
+    def schedule(self, state: S, count: int, rng: Rng) -> tuple[Floats, Ints] | None:
+        """Hook, with fidelities: up to `count` rows in the unit box, and a level for each.
+
+        A level is an index into `context.levels`. A row may repeat the `U` of a coarser result. It
+        comes before `propose`, to which None leaves the choice, at the last fidelity. `step` gets
+        only results of the last fidelity from `state`'s proposals. Draw from `rng`.
+        """
+        return None
 
     def mate(self, state: S, count: int, rng: Rng) -> Ints:
         """Hook: the positions of `count` parents in the population of `state`, drawn from `rng`."""

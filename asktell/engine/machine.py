@@ -13,22 +13,23 @@ from typing import Any
 import numpy as np
 
 from asktell import limits
-from asktell._arrays import Ints
+from asktell._arrays import Floats, Ints
 from asktell.engine import follow_ups, repeats
 from asktell.engine.bookkeeping import Bookkeeping
 from asktell.engine.context import Context
-from asktell.engine.counters import Phase, Queue
+from asktell.engine.counters import UNIT, Phase, Queue, in_units
 from asktell.engine.hooks import generation_size
 from asktell.engine.search import Search, check_state
 from asktell.engine.state import Solutions, State
 from asktell.engine.sweeping import Cursor, Sweep
 from asktell.errors import FormatError, InputError
 from asktell.formats.records import freeze
-from asktell.ledger.designs import simulated_keys, unsimulated
+from asktell.ledger.designs import simulated_keys, unsimulated, used_keys
 from asktell.ledger.rows import (
     CANCELLED,
     ENQUEUED,
     Rows,
+    coarseness,
     superseded,
 )
 from asktell.ledger.tables import Batch, Table
@@ -116,20 +117,24 @@ class Engine(Bookkeeping):
     def _due_follow_ups(self) -> Ints:
         if not len(queued := self.queue.follow_ups):
             return queued
-        counters = self.counters
-        return follow_ups.affordable(queued, counters.budget - counters.spent - counters.pending)
+        costs = follow_ups.costs(queued, self.schema).cumsum()
+        return follow_ups.affordable(
+            queued, int((costs <= min(self.counters.available, costs[-1])).sum())
+        )
 
     def _has_room(self, reserved: int) -> bool:
         """Whether there is another design to hand out, beyond so many that are queued."""
         space, counters = self.schema.space, self.counters
         if cursor := self._cursor():
-            queued = np.concatenate((self.queue.enqueued, self.queue.offspring))[:reserved]
+            queued = self.queue.designs[:reserved]
             return len(cursor.upcoming(1, self._known, set(space.near_keys(queued)))) > 0
         if self.algorithm.duplicates or counters.exhausted or self.schema.problem.noisy:
             return self.algorithm.duplicates or not counters.exhausted
         if counters.rows + reserved < (self.schema.region.size or 1):  # `ask` explains a size of 0
             return True
         rows = self.ledger.select()
+        rows = rows[coarseness(rows, self.schema) == 0]
+        reserved -= int(np.count_nonzero(self.queue.coarseness))
         X = rows.X[(rows.status != CANCELLED) & ~superseded(rows) & self.schema.legal(rows.X)]
         return len(set(space.near_keys(X))) + reserved < self.schema.region.size
 
@@ -144,21 +149,34 @@ class Engine(Bookkeeping):
             self._sweep = Cursor(sweep, self.schema)
         return self._sweep
 
-    def _known(self, keys: list[int], *, cancelled: bool = True) -> set[int]:
+    def _known(self, keys: list[int], *, cancelled: bool = True, level: int = 0) -> set[int]:
         with self.transaction():
-            if cancelled or self.schema.cases:
-                return set(self.ledger.find(keys))
+            if cancelled or level or self.schema.cases:
+                return used_keys(self.ledger, keys, self.schema, level)
             return simulated_keys(self.ledger, keys, self.schema)
 
     def _wanted(self, n: int | None) -> int:
         """The number of new designs that an ask for `n` rows needs."""
         cost = len(self.schema.cases.each)
         needed = self._left() if n is None else -(-max(n - len(self._due_follow_ups()), 0) // cost)
-        count = min(needed, self.unspent)
+        count = min(needed, self._payable() if self.queue.coarseness.any() else self.unspent)
         most = limits.BATCH_VALUES // max(self.schema.problem.n_var, 20)
         if n is not None and count * cost > most:
             raise InputError(f"n is {n}, above the limit of {most} candidates in one ask.")
         return count
+
+    def _payable(self) -> int:
+        """The queued and further designs that the budget pays for.
+
+        No design is started once the rest cannot pay for a whole one at the last fidelity.
+        """
+        each = in_units(self.schema.fidelities.costs) * len(self.schema.cases.each)
+        whole, rest = int(each[0]), self.unreserved
+        for place, cost in enumerate(each[self.queue.levels].tolist()):
+            if rest < whole:
+                return place
+            rest -= cost
+        return len(self.queue) + rest // whole
 
     def _hand_out(self, n: int | None) -> Batch | None:
         """Make pending rows of queued designs. None if more must be bred first."""
@@ -171,14 +189,16 @@ class Engine(Bookkeeping):
         rows.origin[:users] = ENQUEUED
         due = self._due_follow_ups()[:n]
         if schema.is_grouped:
+            seed, first = self.algorithm.seed or 0, self.counters.rows + 1
             rows = follow_ups.with_all_cases(
-                due, rows, self.counters.rows + 1, self.ledger, schema, self.algorithm.seed or 0
+                due, rows, queue.levels, self.ledger, schema, seed, first_id=first
             )[:n]
         if len(rows):
             self.queue = Queue(
                 queue.enqueued[users:],
                 queue.offspring[count - users :],
                 queue.follow_ups[len(due) :],
+                queue.coarseness[count - users :],
             )
             self.append(rows, bred=not (users or len(due) or schema.region.rules or self._cursor()))
         # A bred design is new, unless repeats are allowed or a revision has superseded rows.
@@ -197,34 +217,44 @@ class Engine(Bookkeeping):
             count = max(self._wanted(n) - len(queue), left)
             cursor, planned = self._cursor(), self.counters.rows_at_last_plan
         schema, repeated = search.schema, []
-        reserved = set(schema.space.near_keys(search.queued)) if len(queue) else set()
+        reserved = set(schema.space.near_keys(queue.designs)) if len(queue) else set()
 
-        def known(keys: list[int], *, cancelled: bool = True) -> set[int]:
-            return self._known(keys, cancelled=cancelled) | reserved
+        def known(keys: list[int], *, cancelled: bool = True, level: int = 0) -> set[int]:
+            return self._known(keys, cancelled=cancelled, level=level) | reserved
 
         with self._calling(search):
-            X = (
-                cursor.upcoming(count, self._known, reserved)
-                if cursor
-                else search.breed(count, known)
-            )
+            X, levels = search.schedule(count, known)
+            if not len(X):
+                X = (
+                    cursor.upcoming(count, self._known, reserved)
+                    if cursor
+                    else search.breed(count, known)
+                )
+                levels = np.zeros(len(X) if schema.fidelities else 0, dtype=np.int64)
             if (
                 not cursor
                 and repeats.repeat_share(schema)
                 and search.counters.rows > _PLAN_GROWTH * planned
             ):
+                coming = int((levels == 0).sum()) if levels.any() else count
                 planned, repeated = (
                     search.counters.rows,
-                    search.repeats(len(queue.follow_ups), count),
+                    search.repeats(len(queue.follow_ups), coming),
                 )
         with self.transaction(write=True):
             if self.counters.draws != search.counters.draws:
                 return None
             exhausted = not len(X) and self.counters is search.counters
             disturbed = self.counters is not search.counters or self.queue is not queue
-            if disturbed and not self.algorithm.duplicates:
+            if disturbed and schema.fidelities:
+                X, levels = self._still_new(X, levels)
+            elif disturbed and not self.algorithm.duplicates:
                 X = unsimulated(X, schema, self.ledger, self.queue.enqueued)
-            self.queue = replace(self.queue, offspring=np.concatenate((self.queue.offspring, X)))
+            self.queue = replace(
+                self.queue,
+                offspring=np.concatenate((self.queue.offspring, X)),
+                coarseness=np.concatenate((self.queue.coarseness, levels)),
+            )
             draws = self.counters.draws + 1
             self.counters = replace(
                 self.counters, draws=draws, exhausted=exhausted, rows_at_last_plan=planned
@@ -232,6 +262,13 @@ class Engine(Bookkeeping):
             if repeated := repeated[: self.unspent // 2]:
                 self.repeat(repeated, as_built=bool(schema.problem.min_pass_rate))
             return self._hand_out(n)
+
+    def _still_new(self, X: Floats, levels: Ints) -> tuple[Floats, Ints]:
+        """Scheduled designs, without those that another process has added or enqueued meanwhile."""
+        keys_of = self.schema.space.near_keys
+        queued, pairs = set(keys_of(self.queue.enqueued)), zip(keys_of(X), levels, strict=True)
+        is_new = [key not in queued and not self._known([key], level=n) for key, n in pairs]
+        return X[is_new], levels[is_new]
 
     def _step_is_due(self) -> bool:
         with self.transaction():
@@ -259,7 +296,10 @@ class Engine(Bookkeeping):
             if now.draws != before.draws:
                 return
             if now is not before:  # a failure that has since got a result must stay in the buffer
-                same = self.read_designs(rows.ids[:used]).rows.status == rows.status[:used]
+                again = self.read_designs(rows.ids[:used])
+                same = again.rows.status == rows.status[:used]
+                if again.summary and designs.summary:
+                    same &= again.summary.coarseness == designs.summary.coarseness[:used]
                 buffer = np.setdiff1d(now.buffer, rows.ids[:used][same])
             self.state, self.queue = search.state, self.queue.without_offspring()
             self.counters = replace(
@@ -268,13 +308,13 @@ class Engine(Bookkeeping):
                 scales=search.counters.scales,
                 last_old_id=now.rows,
                 out=0,
+                promoted=now.promoted[:0],
                 learned=search.counters.learned,
                 draws=max(search.counters.draws, now.draws + 1),
                 rebuilding=False,
             )
 
     def _new_search(self) -> Search:
-        queued = np.concatenate((self.queue.enqueued, self.queue.offspring))
         return Search(
             self.algorithm,
             self.schema,
@@ -282,7 +322,8 @@ class Engine(Bookkeeping):
             self.state,
             self.read_designs,
             self.table,
-            queued,
+            self.queue,
+            self.unreserved / UNIT,
         )
 
     @contextlib.contextmanager

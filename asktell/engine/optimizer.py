@@ -32,6 +32,9 @@ class Optimizer(Algorithm[S], Calls[S]):
         size = hook(self, "default_population")() if size is None else size
         self.population_size = checks.whole("population", size, 4, limits.POPULATION)
         engine.state = engine.first_state()
+        if len(self.problem.fidelities) > 1 and type(self).schedule is Algorithm.schedule:
+            last = engine.schema.fidelities.last
+            self.note = f"{self.note} It uses only the last fidelity, {last}.".strip()
         self.__made = True
 
     def revise(

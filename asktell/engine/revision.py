@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from asktell._arrays import Floats, Ints
+from asktell._arrays import Bools, Floats, Ints
 from asktell.engine import snapshot
 from asktell.engine.counters import Queue
 from asktell.engine.follow_ups import MISSING, best_to_complete, entries
@@ -16,9 +16,9 @@ from asktell.ledger import fronts, provenance
 from asktell.ledger.conversion import Conversion
 from asktell.ledger.details import Details
 from asktell.ledger.log import Change
-from asktell.ledger.rows import CANCELLED, OK, PENDING, Rows, expected, superseded
+from asktell.ledger.rows import CANCELLED, OK, PENDING, Rows, coarseness, expected, superseded
 from asktell.ledger.setups import Setup, definitions
-from asktell.ledger.tables import Table, plain_designs, row_changes
+from asktell.ledger.tables import Table, at_last_fidelity, plain_designs, row_changes
 from asktell.problem.differences import changed_keys, differences
 from asktell.problem.problem import Problem
 from asktell.problem.variables import elements, from_description
@@ -55,7 +55,9 @@ class Revision:
         rows, queued = engine.ledger.select(), engine.queue.enqueued
         every = Rows.blank(1, np.vstack((rows.X, queued)), rows.Y.shape[1])
         every[: len(rows)] = rows
-        every.details[len(rows) :] = Details(next(iter(problem.cases), None))
+        every.details[len(rows) :] = Details(
+            fresh.schema.cases.each[0], fidelity=fresh.schema.fidelities.last
+        )
         if not len(rows) and old.problem.baseline:
             every = every[np.array(old.space.keys(every.X)) != old.space.keys(engine.baseline())[0]]
         log = engine.ledger.changes([])
@@ -83,6 +85,14 @@ class Revision:
         if self._setup and request.setup is None:
             self._setup = self._setup.renamed(self._rename).with_formulas(definitions(problem))
         self._compare_setups(self._setup)
+        if self._demoted().any():
+            best = self._after.rows.X[_best_designs(self._before).ids - 1]
+            best = best[schema.legal(best)][: max(engine.unspent // 2, 1)]
+            self._redone = np.vstack((self._redone, best))
+            self._notes.append(
+                f"{self._demoted().sum()} rows are no longer at the last fidelity, and leave the "
+                f"front. The best {len(best)} designs are simulated again first."
+            )
         self._fronts = fronts.front(self._before), fronts.front(self._after)
         self._moved = self._moved_in()
 
@@ -117,11 +127,12 @@ class Revision:
         is_new = self._before.problem.baseline != self._after.problem.baseline or not len(judged)
         baseline = fresh.baseline() if is_new or len(self._redone) else nothing
         engine.requeue(np.vstack((started, self._redone, baseline, self._enqueued, self._moved)))
-        least = engine.counters.spent + engine.counters.pending
+        least = engine.counters.least_budget
         if fresh.counters.budget != engine.counters.budget:
             engine.counters = replace(engine.counters, budget=max(fresh.counters.budget, least))
         if engine.schema.cases.names != self._before.schema.cases.names and engine.schema.cases:
-            engine.follow_up(best_to_complete(plain_designs(self._after), engine.unspent))
+            designs = plain_designs(at_last_fidelity(self._after))
+            engine.follow_up(best_to_complete(designs, engine.unspent))
         engine.rebuild(fresh.state)
 
     def _follow_ups(self) -> tuple[Floats, Ints]:
@@ -130,16 +141,22 @@ class Revision:
         rows, design = self._after.rows, self._after.design_ids
         if not new.is_grouped:
             return rows.X[:0], entries([])
-        started = [*queued[queued[:, 2] == MISSING, 0], *rows.ids[rows.status == PENDING]]
+        is_pending = (rows.status == PENDING) & (coarseness(rows, new) == 0)
+        started = [*queued[(queued[:, 2:] == (MISSING, 0)).all(axis=1), 0], *rows.ids[is_pending]]
         repeats = queued[(queued[:, 2] != MISSING) & new.legal(rows.X[queued[:, 0] - 1])]
         repeats[:, 0] = design[repeats[:, 0] - 1]
         fits = (
             old.cases.names == new.cases.names
+            and not self._demoted().any()
             and old.deviations.tolerances == new.deviations.tolerances
         )
-        return rows.X[np.array(started, dtype=np.int64) - 1] if new.cases else rows.X[
-            :0
-        ], repeats if fits else repeats[:0]
+        X = rows.X[np.array(started if new.cases else [], dtype=np.int64) - 1]
+        return X, repeats if fits else repeats[:0]
+
+    def _demoted(self) -> Bools:
+        """The rows whose fidelity was the last one, and no longer is."""
+        before, after = (coarseness(t.rows, t.schema) for t in (self._before, self._after))
+        return np.asarray((before == 0) & (after > 0))
 
     def _compare_setups(self, present: Setup | None) -> None:
         """Mark the rows of other set-ups, and apply the user's decision about them."""

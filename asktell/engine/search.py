@@ -14,14 +14,14 @@ import numpy as np
 from asktell._arrays import Floats, Ints, Rng
 from asktell.engine import repeats
 from asktell.engine.context import Context
-from asktell.engine.counters import Counters
-from asktell.engine.deduplication import Known, new_designs
+from asktell.engine.counters import Counters, Queue
+from asktell.engine.deduplication import Known, new_designs, scheduled_designs
 from asktell.engine.hooks import Algorithm, generation_size, hook
 from asktell.engine.state import Solutions
 from asktell.errors import FormatError, InputError
 from asktell.formats import records
-from asktell.ledger.rows import FAILED, OK, SEARCH, Rows, usable
-from asktell.ledger.tables import Table, by_design, summary_of
+from asktell.ledger.rows import CANCELLED, FAILED, OK, SEARCH, Rows, usable
+from asktell.ledger.tables import Table, at_last_fidelity, by_design, summary_of
 from asktell.operators.variation import snap
 from asktell.problem.criteria import learn_scales, violation
 from asktell.problem.schema import Schema
@@ -43,8 +43,10 @@ class Search:
     read: Callable[[Ints | int], Table]
     """Gives the designs with some ids or a status."""
     read_history: Callable[[], Table]
-    queued: Floats
-    """Designs that will have been handed out before any that are bred now."""
+    queue: Queue
+    """Its designs will have been handed out before any that are bred now."""
+    unreserved: float
+    """The budget that is left for those, and for the ones that are bred now."""
 
     def __post_init__(self) -> None:
         self._history = functools.cache(self.read_history)
@@ -71,7 +73,7 @@ class Search:
                 return U
             return self._unlike_added(region.spread(U.clip(0, 1), rng), rng)
 
-        first = self.counters.rows + len(self.queued) + 1
+        first = self.counters.rows + len(self.queue) + 1
         if algorithm.duplicates:
             X = region.designs(propose(np.arange(first, first + count)), rng)
             return X[region.rules.allow(X)] if region.rules else X
@@ -79,13 +81,36 @@ class Search:
         X = new_designs(propose, ids, self.schema, known, rng)
         if len(X) < count and self.schema.problem.noisy:  # the space is used up, so repeat designs
             history = self._history()
-            again = history.rows.X[repeats.choose(history, count - len(X)) - 1]
+            again = history.rows.X[repeats.choose(at_last_fidelity(history), count - len(X)) - 1]
             X = np.vstack((X, again if len(again) or len(X) else region.designs(propose(ids), rng)))
         return X
 
+    def schedule(self, count: int, known: Known) -> tuple[Floats, Ints]:
+        """Up to `count` designs with a coarseness each, or none if that is left to `breed`."""
+        plan = None
+        if len(self.schema.fidelities.names) > 1:
+            plan = hook(self.algorithm, "schedule")(self.state, count, rng := self._rng())
+        if plan is None:
+            return self.queue.offspring[:0], self.queue.coarseness[:0]
+        U, levels = self._checked_plan(plan, count)
+        return scheduled_designs(U, levels, self._history().rows.X, self.schema, known, rng)
+
+    def _checked_plan(self, plan: Any, count: int) -> tuple[Floats, Ints]:
+        U, levels = np.asarray(plan[0], dtype=float), np.asarray(plan[1])
+        if (
+            U.shape != (len(levels), self.schema.space.n_free)
+            or np.isnan(U).any()
+            or not np.isin(levels, range(len(self.schema.fidelities.names))).all()
+        ):
+            raise InputError(
+                f"{type(self.algorithm).__name__}.schedule must return rows in the unit box, and "
+                "for each an index into context.levels."
+            )
+        return U[:count], levels[:count].astype(np.int64)
+
     def repeats(self, queued: int, coming: int) -> list[int]:
         """The designs that should get another row, beside `coming` new ones and `queued` rows."""
-        history = self._history()
+        history = at_last_fidelity(self._history())
         count = repeats.due(history, queued, coming * len(self.schema.cases.each))
         ids: list[int] = repeats.choose(history, count).tolist()
         return ids
@@ -115,8 +140,11 @@ class Search:
         """
         rows, judged = designs.rows, self._judged(designs)
         used, rebuilding, total = 0, self.counters.rebuilding, len(rows)
+        is_coarse = designs.summary.coarseness > 0 if designs.summary else np.False_
+        if is_coarse.any():  # such a design fills a generation, but `step` does not see it
+            rows = replace(rows, status=np.where(is_coarse, CANCELLED, rows.status))
         if rebuilding:  # so that every step has a full generation
-            counts = usable(rows, self.schema)
+            counts = usable(rows, self.schema) & ~is_coarse
             rows, judged = rows[counts], judged[counts]
         while used < len(rows):
             size = generation_size(self.algorithm, self.state)
@@ -147,8 +175,8 @@ class Search:
         return summary_of(estimated).decisive[np.searchsorted(estimated.rows.ids, designs.rows.ids)]
 
     def _update_context(self, unseen: Ints, share: float = 1.0) -> None:
-        progress = share * min(self.counters.spent / self.counters.budget, 1.0)
-        spent = round(share * self.counters.spent / len(self.schema.cases.each))
+        progress = share * min(self.counters.cost / self.counters.budget, 1.0)
+        spent = round(share * self.counters.cost / len(self.schema.cases.each))
         self.context = Context(
             self.schema,
             self.read,
@@ -157,7 +185,8 @@ class Search:
             progress,
             spent,
             unseen,
-            self.queued,
+            self.queue,
+            self.unreserved,
         )
 
     def _rng(self) -> Rng:

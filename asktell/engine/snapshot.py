@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from asktell._arrays import Floats, Ints
-from asktell.engine.counters import Counters, Queue
+from asktell.engine.counters import Counters, Queue, savings
 from asktell.engine.machine import Engine
 from asktell.engine.search import check_state
 from asktell.errors import FormatError, InputError
@@ -158,10 +158,13 @@ def check_rows(rows: Rows, schema: Schema) -> None:
 
 def _is_valid(record: Counters | Queue, schema: Schema, rows: int) -> bool:
     if isinstance(record, Queue):
-        most = [rows, len(schema.cases.each) - 1, 2**62 * bool(schema.deviations)]
-        is_known = ((record.follow_ups >= [1, 0, -1]) & (record.follow_ups <= most)).all()
+        coarsest = len(schema.fidelities.each) - 1
+        most = [rows, len(schema.cases.each) - 1, 2**62 * bool(schema.deviations), coarsest]
         return bool(
-            is_known and schema.space.inside(np.vstack((record.enqueued, record.offspring))).all()
+            ((record.follow_ups >= [1, 0, -1, 0]) & (record.follow_ups <= most)).all()
+            and len(record.coarseness) == (len(record.offspring) if schema.fidelities else 0)
+            and np.isin(record.coarseness, range(coarsest + 1)).all()
+            and schema.space.inside(record.designs).all()
         )
     counts = [value for value in vars(record).values() if isinstance(value, int)]
     return bool(
@@ -203,11 +206,13 @@ def _check_counts(counters: Counters, rows: Rows, *, grouped: bool) -> None:
         or counters.last_old_id > counters.rows
         or counters.out
         != (
-            (counters.started > counters.last_old_id)
+            counters.count_out(counters.started)
             if grouped
-            else pending[counters.last_old_id :]
-        ).sum()
-        or counters.spent != (answered & (rows.origin != ADDED)).sum()
+            else pending[counters.last_old_id :].sum()
+        )
+        or counters.spent != (charged := answered & (rows.origin != ADDED)).sum()
+        or counters.saved != (saved := savings(rows))[charged].sum()
+        or counters.saved_pending != saved[pending].sum()
         or not (grouped or answered[counters.buffer - 1].all())
     ):
         raise FormatError("its counts do not match its rows")

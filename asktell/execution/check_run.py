@@ -18,11 +18,12 @@ from asktell.ledger.details import Details
 from asktell.ledger.results import with_results
 from asktell.ledger.rows import Rows
 from asktell.ledger.tables import Table, show
+from asktell.problem.cases import Scenario
 from asktell.problem.schema import Schema
 from asktell.simulation.attempt import Attempt, Record
 from asktell.simulation.diagnosis import convergence_warning
 from asktell.simulation.inputs import PARAMS
-from asktell.simulation.runner import Runner, with_case
+from asktell.simulation.runner import Runner
 from asktell.simulation.tickets import Ticket
 
 
@@ -30,17 +31,17 @@ class Trial:
     """The simulation that `check` shows: a new one, that of an earlier check, or any `folder`."""
 
     def __init__(
-        self, runner: Runner, folder: Path | None = None, slurm: Any = None, case: str | None = None
+        self, runner: Runner, scenario: Scenario, folder: Path | None = None, slurm: Any = None
     ) -> None:
         self._slurm = None if slurm is None or folder else Settings.of(slurm)
         self._runner, self._schema = runner, Schema(runner.problem)
-        self._case, self._reader = case, runner.reader.for_case(case)
+        self.scenario, self._reader = scenario, runner.reader.for_scenario(scenario)
         self.record: Record | None
         self.reused = False
         if folder is None:
-            params = typical_design(self._schema) | self._schema.cases.params(case)
+            params = typical_design(self._schema) | self._schema.cases.inputs(scenario)
             params |= {"seed": 1} if runner.problem.noisy else {}
-            self.params: dict[str, Any] | None = with_case(params, case)
+            self.params: dict[str, Any] | None = params | scenario.labels
             self.attempt = self._simulate(self.params)
         elif not folder.is_dir():
             raise InputError(f"{folder} is not a folder.")
@@ -58,6 +59,10 @@ class Trial:
         if is_unchecked and (warning := convergence_warning(self.attempt.folder)):
             self.warnings.append(warning)
         self._formulas = {} if self.failure else self._evaluate_formulas()
+
+    @property
+    def seconds(self) -> float:
+        return float((self.record or {}).get("seconds", 0.0))
 
     def values(self) -> list[tuple[str, str, str]]:
         """Each result's name, its value with its unit, and where it came from."""
@@ -77,14 +82,14 @@ class Trial:
 
     def costs(self, simulations: int, workers: int) -> tuple[float, int, int]:
         """The seconds and bytes that this many simulations would take, and the free bytes."""
-        seconds = (self.record or {}).get("seconds", 0.0) * math.ceil(simulations / workers)
+        seconds = self.seconds * math.ceil(simulations / workers)
         size, kept = self.attempt.size(), self._runner.kept_size(self.attempt)
         needed = kept * simulations + (size - kept) * min(workers, simulations)
         return seconds, needed, shutil.disk_usage(self.attempt.folder).free
 
     def _simulate(self, params: dict[str, Any]) -> Attempt:
         runner = self._runner
-        if (found := runner.trial(self._case)) and found[1] == params:
+        if (found := runner.trial(self.scenario)) and found[1] == params:
             record = found[0].record()
             failure = self._reader.read(found[0], record).failure
             # Fixing an output needs no new simulation, but a solver that failed may work now.
@@ -92,7 +97,7 @@ class Trial:
                 self.reused = True
                 return found[0]
         if self._slurm:
-            for attempt in runner.last_trials(self._case):  # left by a check that was killed
+            for attempt in runner.last_trials(self.scenario):  # left by a check that was killed
                 is_same = attempt.job().get("identity") == runner.identity(params)
                 if is_same and Job(attempt).is_active and not attempt.was_asked_to_stop:
                     run_as_job(attempt, self._slurm)
@@ -100,7 +105,7 @@ class Trial:
         else:
             runner.check_program()
         attempt = runner.claim_trial()
-        runner.prepare(attempt, params, Ticket(1, case=self._case))
+        runner.prepare(attempt, params, Ticket(1, scenario=self.scenario))
         if self._slurm:
             run_as_job(attempt, self._slurm)
         else:
@@ -117,7 +122,7 @@ class Trial:
         except InputError:  # a folder that asktell did not make
             design, unknown = schema.space.low.tolist(), set(schema.space.names)
         blank = Rows.blank(1, np.array([design]), len(criteria.names))
-        blank.details[:] = Details(self._case)
+        blank.details[:] = Details(self.scenario.case, fidelity=self.scenario.fidelity)
         [row] = Table(
             schema, with_results(blank, [self.reading.results], None, schema, lenient=True)
         )

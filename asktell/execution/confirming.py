@@ -63,7 +63,7 @@ class Confirmation:
     def _queued(self, study: Study) -> int:
         """The number of its entries at the head of the queue."""
         with (engine := engine_of(study)).transaction():
-            design, _, kind = engine.queue.follow_ups[: self.cost].T
+            design, _, kind, _ = engine.queue.follow_ups[: self.cost].T
         return int(np.cumprod((design == self.design) & (kind != MISSING)).sum())
 
 

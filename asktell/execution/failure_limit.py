@@ -29,9 +29,11 @@ class FailureLimit:
         with (engine := engine_of(run)).transaction():
             counters = engine.counters
             is_buffered = bool((engine.read(counters.buffer).status == OK).any())
-        self._has_succeeded = counters.learned > 0 or is_buffered
-        self._earlier_successes = counters.learned
-        self._earlier_failures = max(counters.spent - counters.learned, 0)
+            # An algorithm learns of designs, which may have several rows.
+            successes = len(engine.read(OK)) if engine.schema.is_grouped else counters.learned
+        self._has_succeeded = successes > 0 or is_buffered
+        self._earlier_successes = successes
+        self._earlier_failures = max(counters.spent - successes, 0)
         self._consecutive = self._alike = 0
         self._last = Failure("")
 

@@ -26,6 +26,7 @@ from asktell.execution.slurm.commands import Settings
 from asktell.ledger.comparison import corrections
 from asktell.ledger.rows import FAILED
 from asktell.ledger.tables import Batch, Table
+from asktell.problem.cases import Scenario
 from asktell.simulation.runner import Runner
 from asktell.simulation.simulator import Simulator
 from asktell.simulation.tickets import Ticket
@@ -223,7 +224,11 @@ class _Loop:
             batch = Batch(rows.schema, rows.rows, rows.design_ids)
             for row, legal in zip(batch, rows.schema.legal(rows.rows.X).tolist(), strict=True):
                 ticket = Ticket(
-                    row.id, "", resumed and row.id not in corrected, retry, case=row.case
+                    row.id,
+                    "",
+                    resumed and row.id not in corrected,
+                    retry,
+                    scenario=Scenario(row.case, row.fidelity),
                 )
                 ticket = replace(ticket, asked_at=asked.get(row.id), may_start=legal or not resumed)
                 if legal or not retry:

@@ -16,6 +16,7 @@ from asktell.ledger.comparison import Correction, corrections, differ
 from asktell.ledger.results import InvalidResult
 from asktell.ledger.rows import ADDED, FAILED, OK, Rows, superseded
 from asktell.ledger.tables import Row, Table, row_changes
+from asktell.problem.cases import Scenario
 from asktell.simulation.attempt import Attempt
 from asktell.simulation.runner import Runner
 from asktell.storage.study import Run
@@ -101,7 +102,7 @@ class Rereading:
             self._notes["have corrected values, which stand"] += 1
         attempt = Attempt(Path(row.folder or ""))
         ending = attempt.record()
-        reader = self._runner.reader.for_case(row.case)
+        reader = self._runner.reader.for_scenario(Scenario(row.case, row.fidelity))
         reading = reader.read(attempt, ending)
         failure = reading.failure
         if (

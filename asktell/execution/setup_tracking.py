@@ -15,6 +15,7 @@ from asktell.formats.extras import unpack_extras
 from asktell.ledger import provenance
 from asktell.ledger.rows import ADDED
 from asktell.ledger.setups import Setup
+from asktell.problem.cases import Scenario
 from asktell.simulation.runner import Runner
 from asktell.storage.study import Run
 
@@ -36,7 +37,8 @@ def prepare_run(run: Run, runner: Runner) -> None:
     with engine.transaction(write=True):
         note_setup(engine, runner.setup(), runner.folder)
     # A noisy row has its own seed, so the trial could not stand for it.
-    trial = None if runner.problem.noisy else runner.good_trial(engine.schema.cases.each[0])
+    first = Scenario(engine.schema.cases.each[0], engine.schema.fidelities.last)
+    trial = None if runner.problem.noisy else runner.good_trial(first)
     if trial:
         with contextlib.suppress(InputError):  # the problem has changed since
             run.enqueue({n: v for n, v in trial[1].items() if n not in engine.schema.given})

@@ -13,6 +13,7 @@ from asktell.ledger.comparison import HOW_TO_CHANGE, contradiction, same_result
 from asktell.ledger.details import Details
 from asktell.ledger.results import InvalidResult, as_list
 from asktell.ledger.rows import FAILED, OK, PENDING, Ledger, Rows, lacking
+from asktell.problem.cases import ParameterSets, Scenario
 from asktell.problem.schema import Schema
 
 
@@ -30,7 +31,7 @@ def read_designs(params: Any, schema: Schema, *, allow_outside: bool = False) ->
     for number, item in enumerate(as_list(params), 1):
         try:
             if schema.given and isinstance(item, Mapping):
-                item = {n: v for n, v in item.items() if n not in schema.given - {"case"}}
+                item = {n: v for n, v in item.items() if n not in schema.given - {*schema.labels}}
             designs.append(space.design(item, allow_outside=allow_outside))
         except InputError as error:
             raise InputError(f"design {number}: {error} Nothing was recorded.") from None
@@ -40,7 +41,7 @@ def read_designs(params: Any, schema: Schema, *, allow_outside: bool = False) ->
 def read_additions(
     params: Any, results: Any, schema: Schema, *, allow_outside: bool = False
 ) -> Rows:
-    """Blank rows for designs that are added, with the case and seed that come with them."""
+    """Blank rows for designs that are added, with their cases, fidelities and seeds."""
     items, details = as_list(params), []
     outcomes = as_list(results) if schema.is_grouped else []
     for number, (item, result) in enumerate(zip(items, outcomes, strict=False), 1):
@@ -48,9 +49,10 @@ def read_additions(
             n: v for part in (result, item) if isinstance(part, Mapping) for n, v in part.items()
         }
         with checks.located(f"design {number}:"):
-            details.append(Details(case_of(both, schema), _seed_of(both, schema)))
-        if schema.cases and isinstance(item, Mapping):
-            items[number - 1] = {name: value for name, value in item.items() if name != "case"}
+            scenario, seed = scenario_of(both, schema), _seed_of(both, schema)
+        details.append(Details(scenario.case, seed, fidelity=scenario.fidelity))
+        if isinstance(item, Mapping):
+            items[number - 1] = {n: v for n, v in item.items() if n not in scenario.labels}
     rows = Rows.blank(
         1, read_designs(items, schema, allow_outside=allow_outside), len(schema.criteria.names)
     )
@@ -60,32 +62,36 @@ def read_additions(
     return rows
 
 
-def case_of(values: Mapping[str, Any], schema: Schema) -> str | None:
-    """The case that is named, or else the only one that has the parameters that are given."""
-    cases, named = schema.cases, values.get("case")
-    if not cases:
+def scenario_of(values: Mapping[str, Any], schema: Schema) -> Scenario:
+    """The case and the fidelity of an added row. Where nothing says otherwise, it is the last."""
+    fidelities = schema.fidelities
+    return Scenario(_set_of(values, schema.cases), _set_of(values, fidelities, fidelities.last))
+
+
+def _set_of(
+    values: Mapping[str, Any], sets: ParameterSets, default: str | None = None
+) -> str | None:
+    """The set that is named, or else the only one that has the parameters that are given."""
+    noun, named = sets.column, values.get(sets.column)
+    if not sets:
         return None
-    if named is not None and str(named) not in cases.names:
+    if named is not None and str(named) not in sets.names:
         raise InputError(
-            f"the case {brief(named)} is unknown. {suggest(named, cases.names)} "
+            f"the {noun} {brief(named)} is unknown. {suggest(named, sets.names)} "
             "Nothing was recorded."
         )
     fitting = [
-        case
-        for case in (cases.names if named is None else [str(named)])
-        if all(
-            is_same_label(value, values[n])
-            for n, value in cases.params(case).items()
-            if n in values
-        )
+        name
+        for name in (sets.names if named is None else [str(named)])
+        if all(is_same_label(v, values[n]) for n, v in sets.params(name).items() if n in values)
     ]
-    if len(fitting) == 1:
-        return fitting[0]
+    if default in fitting or len(fitting) == 1:
+        return default if default in fitting else fitting[0]
     if named is None:
         raise InputError(
-            f"its case is missing: give one of {', '.join(cases.names)}. Nothing was recorded."
+            f"its {noun} is missing: give one of {', '.join(sets.names)}. Nothing was recorded."
         )
-    raise InputError(f"its parameters are not those of the case {named}. Nothing was recorded.")
+    raise InputError(f"its parameters are not those of the {noun} {named}. Nothing was recorded.")
 
 
 def is_same_label(parameter: Any, given: Any) -> bool:
@@ -134,17 +140,17 @@ def plan_additions(
     keys, noisy = schema.keys(given.X)[1], schema.problem.noisy
     stored = {} if duplicates and not noisy else ledger.find(keys)
     matched: set[int] = set()  # with noise, the ids that rows of `given` have been taken for
-    placed: dict[tuple[int, str | None], int] = {}  # design and case -> best row in `given`
+    placed: dict[tuple[int, Scenario], int] = {}  # design and scenario -> best row in `given`
     new: list[int] = []
     answered: list[int] = []
     for row, design in enumerate(keys):
-        twin, key = None, (design, given.details[row].case)
+        twin, key = None, (design, given.details[row].scenario)
         if key in placed:
             twin = given[[placed[key]]]
         elif design in stored:
             twins = ledger.take(np.array(stored[design]))
             twins = twins[
-                [not (d.superseded or d.copy) and d.case == key[1] for d in twins.details]
+                [not (d.superseded or d.copy) and d.scenario == key[1] for d in twins.details]
             ]
             if noisy:
                 twins = _same_simulation(
@@ -174,7 +180,9 @@ def plan_additions(
                 answered = [*(one for one in answered if one != earlier), row]
             given.ids[row], given.origin[row] = twin.ids[0], twin.origin[0]
             given.X[row] = twin.X[0]
-            given.details[row] = replace(given.details[row], seed=twin.details[0].seed)
+            given.details[row] = replace(
+                given.details[row], seed=twin.details[0].seed, cost=twin.details[0].cost
+            )
         else:
             clash = contradiction(twin, given[[row]], criteria)
             if clash and (given.status[row] == OK or key not in placed):

@@ -9,17 +9,17 @@ from asktell._arrays import Floats, Ints
 from asktell.formats.extras import unpack_extras
 from asktell.ledger.combining import Summary
 from asktell.ledger.details import curves_of
-from asktell.ledger.rows import OK, Rows, as_built, cases_of, expected, superseded
+from asktell.ledger.rows import OK, Rows, as_built, expected, scenarios_of, superseded
 from asktell.problem.schema import Schema
 
 Columns: TypeAlias = dict[str, list[Any]]
 
 
 def params(rows: Rows, schema: Schema) -> list[dict[str, Any]]:
-    """What the simulator gets for each row: the variables, the case's parameters and the seed."""
+    """What the simulator gets for each row: the variables, further parameters and the seed."""
     found = schema.space.params(as_built(rows, schema))
     for one, details in zip(found, rows.details, strict=True) if schema.is_grouped else ():
-        one |= schema.cases.params(details.case)
+        one |= schema.cases.inputs(details.scenario)
         one |= {"seed": details.seed} if schema.problem.noisy and details.seed else {}
     return found
 
@@ -28,15 +28,16 @@ def given(rows: Rows, design: Ints, schema: Schema) -> tuple[Columns, Columns]:
     """The columns that say which simulation a row is, and its inputs besides the variables."""
     if not schema.is_grouped:
         return {}, {}
-    cases = [details.case for details in rows.details]
+    scenarios = [details.scenario for details in rows.details]
     labels = {
         "design": design.tolist(),
-        "case": cases,
+        "case": [one.case for one in scenarios],
+        "fidelity": [one.fidelity for one in scenarios],
         "copy": [abs(d.copy) or None for d in rows.details],
     }
-    tables = {case: schema.cases.params(case) for case in set(cases)}
+    tables = {one: schema.cases.inputs(one) for one in set(scenarios)}
     names = [name for name in schema.cases.parameters if not schema.cases.is_list(name)]
-    inputs = {name: [tables[case].get(name) for case in cases] for name in names}
+    inputs = {name: [tables[one].get(name) for one in scenarios] for name in names}
     inputs["seed"] = [details.seed for details in rows.details]
     return _only(labels, schema.given), _only(inputs, schema.given)
 
@@ -120,6 +121,8 @@ def reasons(rows: Rows, schema: Schema) -> list[str | None]:
     for row, details in enumerate(rows.details) if schema.former is not None else ():
         if details.case not in (None, *schema.cases.names):
             objections[row] = f"its case {details.case} is no longer in the problem"
+        if details.fidelity not in (None, *schema.fidelities.names):
+            objections[row] = f"its fidelity {details.fidelity} is no longer in the problem"
     for row in np.flatnonzero(superseded(rows)).tolist() if schema.former is not None else ():
         objections[row] = "superseded: it was simulated with an older set-up"
     return [reason or objections.get(row) for row, reason in enumerate(rows.reasons)]
@@ -137,7 +140,9 @@ def _of_rows(rows: Rows, schema: Schema, *, is_design: bool) -> Columns:
     for row, own in enumerate(curves or ()):
         for name, values in (own or {}).items():
             found[name][row] = values.tolist()
-    found |= criteria.further_values(as_built(rows, schema), rows.Y, curves, cases_of(rows, schema))
+    found |= criteria.further_values(
+        as_built(rows, schema), rows.Y, curves, scenarios_of(rows, schema)
+    )
     for row, text in enumerate(rows.extras) if is_design and criteria.further else ():
         for name, mean in unpack_extras(text).items():
             if name in criteria.further:

@@ -20,7 +20,9 @@ from asktell.ledger.rows import (
     Rows,
     as_built,
     cases_of,
+    coarseness,
     copies,
+    scenarios_of,
     superseded,
     usable,
 )
@@ -48,6 +50,8 @@ class Summary:
     """The estimate from the models alone, and that which includes the copies; NaN if unknown."""
     tolerance_shares: Floats
     """For each variable with a tolerance, its share in the copies that fail."""
+    coarseness: Ints
+    """That of the finest fidelity at which the design has a row."""
 
     def __getitem__(self, index: Any) -> "Summary":
         cases, *arrays = vars(self).values()
@@ -59,14 +63,27 @@ class Summary:
         return np.stack([rows.Y for rows in self.cases], axis=1)
 
 
-def combine(rows: Rows, design: Ints, schema: Schema) -> tuple[Rows, Summary]:
-    """One row for each design, under its id, with the plain means of the results that count."""
+def combine(
+    rows: Rows, design: Ints, schema: Schema, *, finest: bool = False
+) -> tuple[Rows, Summary]:
+    """One row for each design, under its id, with the plain means of the results that count.
+
+    Those are the results of the last fidelity, or of the `finest` at which the design has a row.
+    """
+    levels, (ids, place) = coarseness(rows, schema), np.unique(design, return_inverse=True)
+    least = np.full(len(ids), levels.max(initial=0))
+    np.minimum.at(least, place, levels)
+    is_at_level = levels == (least[place] if finest else 0)
     is_copy = (
         copies(rows) != 0
         if schema.deviations or schema.former is not None
         else np.zeros(len(rows), dtype=bool)
     )
-    combined, cases, members, counts = _combined(rows, design, ~is_copy, schema)
+    combined, cases, members, counts = _combined(rows, design, is_at_level & ~is_copy, schema)
+    if schema.fidelities and not finest:
+        combined.status[least > 0] = PENDING
+        combined.reasons[least > 0] = f"not simulated at the fidelity {schema.fidelities.last}"
+    is_copy &= is_at_level
     M = np.stack([one.Y for one in cases], axis=1)
     unknown = np.full((len(M), 2 + len(schema.deviations.columns)), np.nan)
     summary = Summary(
@@ -78,6 +95,7 @@ def combine(rows: Rows, design: Ints, schema: Schema) -> tuple[Rows, Summary]:
         _count_copies(rows[is_copy], design[is_copy], combined.ids, schema),
         unknown[:, :2],
         unknown[:, 2:],
+        least,
     )
     return combined, summary
 
@@ -137,7 +155,7 @@ def _fill_with_means(
                 means.details[place] = replace(means.details[place], curves=Curves.mean(curves))
             elif not curves_of(replicates.details):
                 # A further formula of the mean is not the mean of that formula.
-                case = cases_of(replicates, schema)
+                case = scenarios_of(replicates, schema)
                 for name, values in schema.criteria.further_values(
                     replicates.X, replicates.Y, None, case
                 ).items():

@@ -18,6 +18,7 @@ from asktell.ledger.further_results import pack_extras
 from asktell.ledger.results import complete
 from asktell.ledger.rows import CANCELLED, FAILED, OK, PENDING, Rows, expected
 from asktell.ledger.statuses import status_of
+from asktell.problem.cases import ParameterSets
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 from asktell.problem.space import flat_params
@@ -45,9 +46,13 @@ class Conversion:
             if name in self.rename:
                 names = names | {one: names[name] + one[len(name) :] for one in old_names}
         self._further = [{names.get(n, n): v for n, v in one.items()} for one in further]
-        first_case = None
-        if problem.cases and not old.cases and isinstance(fill, Mapping):
-            first_case, fill = fill.get("case"), {n: v for n, v in fill.items() if n != "case"}
+        labels = {}
+        for column, is_new in (
+            ("case", problem.cases and not old.cases),
+            ("fidelity", problem.fidelities and not old.fidelities),
+        ):
+            if is_new and isinstance(fill, Mapping):
+                labels[column], fill = fill.get(column), {n: fill[n] for n in fill if n != column}
         self._names = names
         columns = zip(old.space.names, old.space.columns(rows.X), strict=True)
         variables = {names.get(name, name): values for name, values in columns}
@@ -56,7 +61,7 @@ class Conversion:
         )
         blank = np.full((len(rows), len(self.schema.criteria.names)), np.nan)
         self.rows = replace(rows.copy(), X=X, Y=blank)
-        self._relabel(old, first_case)
+        self._relabel(old, labels)
         self._move_results(rows, old)
         self.rows.extras[:] = [pack_extras(one) if one else None for one in self._further]
         self._judge(statuses_changed=problem.ok_statuses != old.problem.ok_statuses)
@@ -120,39 +125,49 @@ class Conversion:
             )
         return values
 
-    def _relabel(self, old: Schema, first_case: Any) -> None:
-        """Rename the rows' cases, and mark the rows whose case or tolerances have changed."""
-        cases, names = self.schema.cases, self._names
-        if first_case is not None and first_case not in cases.names:
-            raise InputError(
-                f"fill: {brief(first_case)} is not a case. {suggest(first_case, cases.names)}"
-            )
-        changed = {}
-        for case in old.cases.names:
-            now = cases.params(names.get(case, case))
-            pairs = (
-                (names.get(name, name), value) for name, value in old.cases.params(case).items()
-            )
-            changed[case] = [
-                f"{PARAMETER}{name}" for name, value in pairs if now.get(name, value) != value
-            ]
+    def _relabel(self, old: Schema, fill: Mapping[str, Any]) -> None:
+        """Rename the rows' cases and fidelities, and mark changes in those or in tolerances."""
+        new, names = self.schema, self._names
+        if not (old.is_grouped or new.is_grouped):
+            return
+        cases, of_case = self._new_labels(old.cases, new.cases, fill)
+        fidelities, of_fidelity = self._new_labels(old.fidelities, new.fidelities, fill)
+        if not new.fidelities:  # the results of the last one are then the problem's own
+            fidelities[old.fidelities.last] = None
         was = {names.get(name, name): one for name, one in old.deviations.tolerances.items()}
-        is_redrawn = was != self.schema.deviations.tolerances
-        for row, details in (
-            enumerate(self.rows.details) if old.is_grouped or self.schema.is_grouped else ()
-        ):
-            if cases and details.case is None and first_case is None:
-                raise InputError(
-                    "the study had no cases. Say which one its rows were, with "
-                    f"fill={{'case': {cases.names[0]!r}}} or --fill case={cases.names[0]}."
-                )
+        is_redrawn = was != new.deviations.tolerances
+        for row, details in enumerate(self.rows.details):
+            changed = [*of_case.get(details.case, ()), *of_fidelity.get(details.fidelity, ())]
             self.rows.details[row] = replace(
                 details,
-                case=names.get(details.case, details.case) or first_case,
+                case=cases[details.case],
+                fidelity=fidelities[details.fidelity],
                 copy=-abs(details.copy) if is_redrawn else details.copy,
                 built=tuple((names.get(name, name), value) for name, value in details.built),
-                outdated=tuple(dict.fromkeys([*details.outdated, *changed.get(details.case, ())])),
+                outdated=tuple(dict.fromkeys([*details.outdated, *changed])),
             )
+
+    def _new_labels(
+        self, old: ParameterSets, new: ParameterSets, fill: Mapping[str, Any]
+    ) -> tuple[dict[str | None, str | None], dict[str | None, list[str]]]:
+        """By the old name of each case or fidelity: its new name, and its changed parameters."""
+        noun, names, first = new.column, self._names, fill.get(new.column)
+        if first is not None and first not in new.names:
+            raise InputError(f"fill: {brief(first)} is not a {noun}. {suggest(first, new.names)}")
+        used = {getattr(details, noun) for details in self.rows.details}
+        if new and None in used and first is None:
+            usual = new.names[0 if noun == "case" else -1]
+            raise InputError(
+                f"the study had no {'cases' if noun == 'case' else 'fidelities'}. Say which one "
+                f"its rows were, with fill={{{noun!r}: {usual!r}}} or --fill {noun}={usual}."
+            )
+        labels = {name: names.get(name, name) or first for name in used}
+        changed: dict[str | None, list[str]] = {}
+        for label in old.names:
+            now = new.params(names.get(label, label))
+            pairs = ((names.get(name, name), value) for name, value in old.params(label).items())
+            changed[label] = [f"{PARAMETER}{n}" for n, value in pairs if now.get(n, value) != value]
+        return labels, changed
 
     def _move_results(self, rows: Rows, old: Schema) -> None:
         was, now = old.criteria, self.schema.criteria
@@ -213,7 +228,8 @@ def _checked_names(rename: Any, old: Problem, new: Problem, further: list[Any]) 
         raise InputError(f"rename must map old names to new ones, not be {brief(rename)}.")
     names: dict[str, str] = {a: b for a, b in (rename or {}).items() if a != b}
     results = {*old.told, *old.formulas, *(name for one in further for name in one)}
-    results |= {*old.cases, *(name for table in old.cases.values() for name in table)}
+    for sets in (old.cases, old.fidelities):
+        results |= {*sets, *(name for table in sets.values() for name in table)}
     for before, after in names.items():
         if before not in (known := [*old.variables, *sorted(results)]):
             raise InputError(f"rename: there is no {brief(before)}. {suggest(before, known)}")

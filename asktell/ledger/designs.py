@@ -9,6 +9,7 @@ from asktell.ledger.rows import (
     CANCELLED,
     Ledger,
     Rows,
+    coarseness,
     lacking,
     superseded,
 )
@@ -38,12 +39,25 @@ def related_rows(X: Floats, schema: Schema, ledger: Ledger) -> Rows:
 def simulated_keys(
     ledger: Ledger, keys: Sequence[int], schema: Schema, *, complete: bool = False
 ) -> set[int]:
-    """The keys of the designs that are pending or simulated; if `complete`, with all results."""
+    """The keys of the designs that are pending or simulated at the last fidelity.
+
+    If `complete`, a simulated one must have all results.
+    """
     found = ledger.find(keys)
     rows = ledger.take(np.array([id_ for ids in found.values() for id_ in ids], dtype=np.int64))
     void = (rows.status == CANCELLED) | superseded(rows) | (complete & lacking(rows, schema))
-    simulated = set(rows.ids[~void].tolist())
+    simulated = set(rows.ids[~void & (coarseness(rows, schema) == 0)].tolist())
     return {key for key, ids in found.items() if simulated.intersection(ids)}
+
+
+def used_keys(ledger: Ledger, keys: Sequence[int], schema: Schema, level: int = 0) -> set[int]:
+    """The keys of the designs that have any row whose coarseness is at most `level`."""
+    found = ledger.find(keys)
+    if not schema.fidelities:
+        return set(found)
+    rows = ledger.take(np.array([id_ for ids in found.values() for id_ in ids], dtype=np.int64))
+    used = set(rows.ids[coarseness(rows, schema) <= level].tolist())
+    return {key for key, ids in found.items() if used.intersection(ids)}
 
 
 def unsimulated(X: Floats, schema: Schema, ledger: Ledger, queued: Floats | None = None) -> Floats:

@@ -9,9 +9,10 @@ from asktell.errors import FormatError
 from asktell.failures import Cause
 from asktell.ledger.curves import Curves
 from asktell.ledger.setups import Setup
+from asktell.problem.cases import Scenario
 
 PARAMETER = "parameter "
-"""The start of the label in `Details.outdated` for a parameter of the row's case."""
+"""The start of the label in `Details.outdated` for a parameter of the row's case or fidelity."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,19 @@ class Details:
 
     curves: Curves | None = None
     """The results that were told as lists, and that formulas or constraints use."""
+    fidelity: str | None = None
+    cost: float = 1.0
+    """What it is charged: the cost that its fidelity had when it was handed out."""
+
+    @property
+    def scenario(self) -> Scenario:
+        return Scenario(self.case, self.fidelity)
 
     def as_handed_out(self) -> "Details":
         """Only what was known before the row was simulated."""
-        return Details(self.case, self.seed, self.copy, self.built)
+        return Details(
+            self.case, self.seed, self.copy, self.built, fidelity=self.fidelity, cost=self.cost
+        )
 
     def with_setups(self, change: Callable[[Setup], Setup]) -> "Details":
         """A copy with `change` applied to its set-ups."""
@@ -65,6 +75,8 @@ def from_json(text: Any, setups: Mapping[str, Setup], curves: Callable[[str], Cu
     """The inverse of `to_json`, given the set-ups and the curves by their digests."""
     readers: dict[str, Callable[[Any], Any]] = {
         "case": str,
+        "fidelity": str,
+        "cost": _cost,
         "seed": int,
         "copy": int,
         "built": lambda pairs: tuple((str(name), float(value)) for name, value in pairs),
@@ -91,6 +103,12 @@ def curves_of(details: Iterable[Details]) -> list[Curves | None] | None:
     """The curves of each of these rows, or None if none has any."""
     curves = [one.curves for one in details]
     return curves if any(curves) else None
+
+
+def _cost(plain: Any) -> float:
+    if not 0 < plain <= 1:
+        raise ValueError(plain)
+    return float(plain)
 
 
 def _texts(plain: Any) -> tuple[str, ...]:

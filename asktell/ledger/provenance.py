@@ -11,6 +11,7 @@ from asktell.ledger.details import PARAMETER
 from asktell.ledger.rows import OK, Ledger, Rows, superseded
 from asktell.ledger.setups import Setup
 from asktell.ledger.tables import Table
+from asktell.problem.cases import Scenario
 from asktell.problem.schema import Schema
 
 _LISTED_PARTS = 8
@@ -23,15 +24,15 @@ def compared_with(present: Setup, rows: Rows, schema: Schema) -> Rows:
         rows.copy(),
         dict(zip(schema.criteria.told, schema.criteria.told_columns, strict=True)),
     )
-    changes: dict[tuple[Setup, str | None], tuple[list[str], list[str]]] = {}
+    changes: dict[tuple[Setup, Scenario], tuple[list[str], list[str]]] = {}
     for row, details in enumerate(rows.details):
         if details.accepted and details.setup and details.setup.digest == present.digest:
             details = rows.details[row] = replace(details, accepted=None)  # its own set-up is back
         if (setup := details.accepted or details.setup) is None:
             continue
-        if (key := (setup, details.case)) not in changes:
+        if (key := (setup, details.scenario)) not in changes:
             changes[key] = (
-                setup.changed_inputs(present, details.case),
+                setup.changed_inputs(present, details.scenario),
                 setup.changed_outputs(present),
             )
         inputs, outputs = changes[key]

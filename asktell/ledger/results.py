@@ -17,7 +17,7 @@ from asktell.ledger.comparison import same_result, told_results
 from asktell.ledger.curves import Curves, as_curve, is_curve
 from asktell.ledger.details import NO_DETAILS, curves_of
 from asktell.ledger.further_results import as_number, pack_extras
-from asktell.ledger.rows import FAILED, OK, PENDING, Rows, as_built, cases_of, expected
+from asktell.ledger.rows import FAILED, OK, PENDING, Rows, as_built, expected, scenarios_of
 from asktell.ledger.statuses import STATUS_KEYS, status_of
 from asktell.problem.criteria import Criteria
 from asktell.problem.schema import Schema
@@ -147,7 +147,7 @@ def complete(rows: Rows, schema: Schema) -> dict[int, str]:
         as_built(rows, schema),
         rows.Y,
         curves_of(rows.details) if may_have_curves else None,
-        cases_of(rows, schema),
+        scenarios_of(rows, schema),
     )
     for name, column in criteria.overridable.items():
         for row, text in enumerate(rows.extras):
@@ -206,7 +206,7 @@ def _read_item(
     ignored = criteria.untold
     if schema.is_grouped and isinstance(item, Mapping):
         details, ignored = new.details[row], ignored | schema.given
-        for name, true in (("case", details.case), ("seed", details.seed)):
+        for name, true in {**details.scenario.labels, "seed": details.seed}.items():
             said = item.get(name) if name in schema.given else None
             if true is not None and said is not None and str(said).removesuffix(".0") != str(true):
                 raise InputError(f"its {name} is {true!r}, but its result says {brief(said)}.")

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from asktell._arrays import Bools, Floats, Ints
 from asktell.ledger.details import NO_DETAILS
 from asktell.ledger.log import Change, Entry, from_entry, to_entry
+from asktell.problem.cases import Scenario
 from asktell.problem.schema import Schema
 
 STATUSES = ("pending", "ok", "failed", "cancelled")
@@ -177,14 +178,15 @@ def superseded(rows: Rows) -> Bools:
 def usable(rows: Rows, schema: Schema) -> Bools:
     """The rows that count for the problem as it is now, whether they are ok or not.
 
-    They are inside its bounds, of one of its cases, not superseded, and if ok, they have all its
-    results.
+    They are inside its bounds, of one of its cases and fidelities, not superseded, and if ok, they
+    have all its results.
     """
     if schema.former is None:  # nothing has been revised
         return np.ones(len(rows), dtype=bool)
     has_case = np.array(
         [one.case in (None, *schema.cases.names) for one in rows.details], dtype=bool
     )
+    has_case &= coarseness(rows, schema) < len(schema.fidelities.each)
     is_current: Bools = schema.inside(rows.X) & ~superseded(rows) & has_case
     return is_current & ~lacking(rows, schema)
 
@@ -192,6 +194,19 @@ def usable(rows: Rows, schema: Schema) -> Bools:
 def cases_of(rows: Rows, schema: Schema) -> list[str | None] | None:
     """The case of each row, or None if the problem has no cases."""
     return [details.case for details in rows.details] if schema.cases else None
+
+
+def scenarios_of(rows: Rows, schema: Schema) -> list[Scenario] | None:
+    """The case and fidelity of each row, or None if the problem has neither."""
+    return [details.scenario for details in rows.details] if schema.cases.known else None
+
+
+def coarseness(rows: Rows, schema: Schema) -> Ints:
+    """For each row, how many fidelities lie above its own. It is 0 for the last."""
+    if not schema.fidelities and schema.former is None:
+        return np.zeros(len(rows), dtype=np.int64)
+    of = schema.fidelities.coarseness
+    return np.array([of(details.fidelity) for details in rows.details], dtype=np.int64)
 
 
 def copies(rows: Rows) -> Ints:

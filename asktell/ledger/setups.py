@@ -9,10 +9,12 @@ from functools import cached_property
 from typing import Any
 
 from asktell.errors import FormatError
+from asktell.problem.cases import Scenario
 from asktell.problem.problem import Problem
 
 _FORMULA = "formula "
 _IN_CASE = " // case "
+_AT_FIDELITY = " // fidelity "
 _NAME = re.compile(r"""`([^`]+)`|"[^"]*"|'[^']*'|(?<![\w.:])([^\W\d]\w*)""")
 
 
@@ -36,15 +38,15 @@ class Setup:
     def __hash__(self) -> int:
         return hash(self.digest)
 
-    def changed_inputs(self, other: "Setup", case: str | None = None) -> list[str]:
-        """The labels of the parts that differ for a row of this case, apart from outputs."""
-        contents = _changed(_of_case(self.contents, case), _of_case(other.contents, case))
-        ours, theirs = _of_case(self.placeholders, case), _of_case(other.placeholders, case)
-        return sorted({*contents, *_changed(ours, theirs)})
+    def changed_inputs(self, other: "Setup", scenario: Scenario) -> list[str]:
+        """The labels of the parts that differ for a row of this scenario, apart from outputs."""
+        ours, theirs = self.of(scenario), other.of(scenario)
+        contents = _changed(ours.contents, theirs.contents)
+        return sorted({*contents, *_changed(ours.placeholders, theirs.placeholders)})
 
-    def of_case(self, case: str | None) -> "Setup":
-        """This set-up with only the parts that concern a row of this case."""
-        contents, placeholders = _of_case(self.contents, case), _of_case(self.placeholders, case)
+    def of(self, scenario: Scenario) -> "Setup":
+        """This set-up with only the parts that concern a row of this case and fidelity."""
+        contents, placeholders = _only(self.contents, scenario), _only(self.placeholders, scenario)
         return replace(self, contents=contents, placeholders=placeholders)
 
     def changed_outputs(self, other: "Setup") -> list[str]:
@@ -60,15 +62,16 @@ class Setup:
     def with_formulas(self, formulas: Mapping[str, str]) -> "Setup":
         """This set-up, with these definitions of the formulas that it uses."""
         known = formula_parts(formulas)
-        texts = {k: known.get(k.partition(_IN_CASE)[0], v) for k, v in self.placeholders.items()}
+        texts = {k: known.get(_split(k)[0], v) for k, v in self.placeholders.items()}
         return replace(self, placeholders=texts)
 
     def renamed(self, names: Mapping[str, str]) -> "Setup":
         """This set-up as it would be written with new names for variables and results."""
 
         def relabel(label: str) -> str:
-            part, _, case = label.partition(_IN_CASE)
-            return in_case(labels.get(part, part), names.get(case, case) or None)
+            part, *own = _split(label)
+            scenario = Scenario(*(names.get(name, name) or None for name in own))
+            return in_scenario(labels.get(part, part), scenario)
 
         labels = {_FORMULA + old: _FORMULA + new for old, new in names.items()}
         return Setup(
@@ -101,14 +104,26 @@ def with_names(formula: str, names: Mapping[str, str]) -> str:
     return _NAME.sub(rename, formula)
 
 
-def in_case(label: str, case: str | None) -> str:
-    """The label of a part that only concerns the rows of one load case."""
-    return label if case is None else f"{label}{_IN_CASE}{case}"
+def in_scenario(label: str, scenario: Scenario) -> str:
+    """The label of a part that only concerns the rows of one load case and fidelity."""
+    pairs = zip((_IN_CASE, _AT_FIDELITY), scenario, strict=True)
+    return label + "".join(mark + name for mark, name in pairs if name)
 
 
-def _of_case(parts: Mapping[str, str], case: str | None) -> dict[str, str]:
-    split = {label.partition(_IN_CASE): text for label, text in parts.items()}
-    return {label: text for (label, _, own), text in split.items() if own in ("", case)}
+def _split(label: str) -> tuple[str, str, str]:
+    """The plain label, the case and the fidelity. Each of the last two may be empty."""
+    rest, _, fidelity = label.partition(_AT_FIDELITY)
+    part, _, case = rest.partition(_IN_CASE)
+    return part, case, fidelity
+
+
+def _only(parts: Mapping[str, str], scenario: Scenario) -> dict[str, str]:
+    split = {_split(label): text for label, text in parts.items()}
+    return {
+        label: text
+        for (label, case, fidelity), text in split.items()
+        if case in ("", scenario.case) and fidelity in ("", scenario.fidelity)
+    }
 
 
 def formula_parts(formulas: Mapping[str, str]) -> dict[str, str]:

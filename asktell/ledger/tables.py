@@ -19,7 +19,7 @@ from asktell.ledger.details import curves_of
 from asktell.ledger.estimates import with_estimates
 from asktell.ledger.log import Change
 from asktell.ledger.pass_rates import with_pass_rates
-from asktell.ledger.rows import OK, STATUSES, Rows, as_built, expected, usable
+from asktell.ledger.rows import OK, STATUSES, Rows, as_built, coarseness, expected, usable
 from asktell.operators.threads import one_thread
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
@@ -36,16 +36,18 @@ class Candidate:
 
     Args:
         id: The id of its row, under which its results are told.
-        params: The value of each variable by name, with the case's parameters and, for a noisy
-            problem, a `seed`. For a copy, the variables are as built.
+        params: The value of each variable by name, with the parameters of the case and the
+            fidelity and, for a noisy problem, a `seed`. For a copy, the variables are as built.
         design: The id of its design's first row. It differs from `id` for a repeated design.
         case: The name of its load case, or None if the problem has none.
+        fidelity: The name of its fidelity, or None if the problem has none.
     """
 
     id: int
     params: dict[str, Any]
     design: int = field(default=0, compare=False, repr=False)
     case: str | None = field(default=None, repr=False)
+    fidelity: str | None = field(default=None, repr=False)
 
     def _repr_html_(self) -> str:
         return notebook.record(
@@ -65,6 +67,7 @@ class Row:
         reason: Why it failed, or why it is illegal or incomplete under today's problem.
         design: The id of its design's first row.
         case: The load case of a simulation, if the problem has cases.
+        fidelity: The fidelity of its results, if the problem has fidelities.
         simulations: On a design, the ids of the rows that count for it. None on a simulation.
         replicates: On a design, its number of simulations in each case.
         standard_errors: On a design of a noisy problem, the standard error of each estimated
@@ -80,6 +83,7 @@ class Row:
     reason: str | None = None
     design: int = field(default=0, compare=False, repr=False)
     case: str | None = field(default=None, repr=False)
+    fidelity: str | None = field(default=None, repr=False)
     simulations: tuple[int, ...] | None = field(default=None, compare=False, repr=False)
     replicates: int | None = field(default=None, compare=False, repr=False)
     standard_errors: dict[str, float] | None = field(default=None, compare=False, repr=False)
@@ -207,10 +211,8 @@ class Batch(_Listing[Candidate]):
 
     def _items(self, index: Any) -> list[Candidate]:
         rows, designs = self.rows[index], self.design_ids[index].tolist()
-        cases = [details.case for details in rows.details]
-        return list(
-            map(Candidate, rows.ids.tolist(), columns.params(rows, self.schema), designs, cases)
-        )
+        params = columns.params(rows, self.schema)
+        return list(map(Candidate, rows.ids.tolist(), params, designs, *_labels(rows)))
 
 
 class Table(_Listing[Row]):
@@ -233,8 +235,9 @@ class Table(_Listing[Row]):
 
     @property
     def feasible(self) -> Bools:
-        """Which rows are ok, are legal under today's problem, and meet every constraint."""
+        """Which rows are ok, at the last fidelity, legal today, and meet every constraint."""
         feasible: Bools = (excess(self) <= 0).all(axis=1) & (self.rows.status == OK)
+        feasible &= coarseness(self.rows, self.schema) == 0
         if self.summary and (least := self.problem.min_pass_rate):
             feasible &= self.summary.pass_rates[:, 1] >= least
         return feasible & usable(self.rows, self.schema)
@@ -259,7 +262,7 @@ class Table(_Listing[Row]):
             results,
             columns.reasons(rows, schema),
             self.design_ids[index].tolist(),
-            [details.case for details in rows.details],
+            *_labels(rows),
         ]
         if summary:
             named = columns.standard_errors(summary, schema) if schema.problem.noisy else {}
@@ -279,19 +282,33 @@ class Table(_Listing[Row]):
         if table is self or table.summary is None or not (schema.is_uncertain and len(table)):
             return table
         rows, summary = table.rows, table.summary
+        fine = at_last_fidelity(self)
         with one_thread():
             if schema.problem.noisy:
-                rows, summary = with_estimates(rows, summary, self.rows, self.design_ids, schema)
+                rows, summary = with_estimates(rows, summary, fine.rows, fine.design_ids, schema)
             if schema.deviations:
-                summary = with_pass_rates(rows, summary, self.rows, self.design_ids, schema)
+                summary = with_pass_rates(rows, summary, fine.rows, fine.design_ids, schema)
         return Table(schema, rows, rows.ids, summary)
 
 
-def plain_designs(table: Table) -> Table:
-    """The table with one row for each design, which has the plain means of its results."""
+def _labels(rows: Rows) -> tuple[list[str | None], list[str | None]]:
+    return [one.case for one in rows.details], [one.fidelity for one in rows.details]
+
+
+def at_last_fidelity(table: Table) -> Table:
+    """The simulations of a table, without those of coarser fidelities."""
+    levels = coarseness(table.rows, table.schema)
+    return table[levels == 0] if levels.any() else table
+
+
+def plain_designs(table: Table, *, finest: bool = False) -> Table:
+    """The table with one row for each design, which has the plain means of its results.
+
+    They are those of the last fidelity, or of the `finest` at which the design has a row.
+    """
     if table.summary is not None:
         return table
-    rows, summary = combine(table.rows, table.design_ids, table.schema)
+    rows, summary = combine(table.rows, table.design_ids, table.schema, finest=finest)
     return Table(table.schema, rows, rows.ids, summary)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from asktell._arrays import Bools, Floats, Ints
 from asktell.errors import InputError
+from asktell.problem.cases import Scenario
 from asktell.problem.criteria import Criteria
 from asktell.problem.evaluation import Faults, Values
 from asktell.problem.formulas import to_python
@@ -117,5 +118,5 @@ class AcrossCases:
         for name, (column, other) in criteria.formulas.across.references.items():
             inputs[name] = M[:, names.index(other), criteria.names.index(column)]
         return evaluate_in_groups(
-            self._named, inputs, None, use, self._cases, [names[case]] * len(M)
+            self._named, inputs, None, use, self._cases, [Scenario(names[case])] * len(M)
         )

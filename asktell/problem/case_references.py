@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 
 from asktell.errors import InputError
 from asktell.problem.arrays import Arrays, names_of
-from asktell.problem.cases import Cases
+from asktell.problem.cases import Cases, Scenario
 from asktell.problem.syntax import Node, key_of
 
 
@@ -59,14 +59,14 @@ class CaseReferences:
         """Whether a case gives the results that an expression needs of it."""
         return self._cases.gives(case, self._told(node))
 
-    def with_constants(self, node: Node, case: str) -> Node:
-        """An expression with a case's parameters in it as constants."""
+    def with_constants(self, node: Node, scenario: Scenario) -> Node:
+        """An expression with the parameters of a case and a fidelity in it as constants."""
         kind, label, parts = node
         if kind == "name" and label in self._cases.known:
-            return self._cases.constant(label, case)
+            return self._cases.constant(label, *scenario)
         if kind == "name" and self.varies([label]) and (tree := self._tree_of(label)):
-            return self.with_constants(tree, case)
-        return Node(kind, label, tuple(self.with_constants(part, case) for part in parts))
+            return self.with_constants(tree, scenario)
+        return Node(kind, label, tuple(self.with_constants(part, scenario) for part in parts))
 
     def _told(self, node: Node) -> list[str]:
         inputs = self._inputs(names_of(node)).difference(self._cases.known, self.references)

@@ -12,6 +12,7 @@ from asktell import checks, limits
 from asktell._arrays import Floats, Ints
 from asktell.errors import InputError, brief
 from asktell.problem.arrays import NUMBER, UNKNOWN, element, has_arrays
+from asktell.problem.cases import Scenario
 from asktell.problem.curve_use import compared_with_data
 from asktell.problem.evaluation import Faults, Values, numbers
 from asktell.problem.formulas import Formula, Formulas, Linear, to_python
@@ -22,7 +23,7 @@ from asktell.problem.tolerances import Tolerances
 from asktell.problem.variables import Choice, value_type
 
 T = TypeVar("T")
-CaseOfRows: TypeAlias = Sequence[str | None] | None
+Scenarios: TypeAlias = Sequence[Scenario] | None
 
 _HUGE = 1e300
 """Results are capped here, so that their differences are finite."""
@@ -183,7 +184,7 @@ class Criteria:
         return Y
 
     def complete(
-        self, X: Floats, Y: Floats, curves: Curves = None, cases: CaseOfRows = None
+        self, X: Floats, Y: Floats, curves: Curves = None, cases: Scenarios = None
     ) -> Faults:
         """Fill in the columns of `Y` for formulas and curves, and return why rows have no value."""
         faults: Faults = {}
@@ -205,7 +206,7 @@ class Criteria:
         return faults
 
     def further_values(
-        self, X: Floats, Y: Floats, curves: Curves = None, cases: CaseOfRows = None
+        self, X: Floats, Y: Floats, curves: Curves = None, cases: Scenarios = None
     ) -> dict[str, list[Any]]:
         """The formulas that are neither objectives nor constraints, as users see them."""
         found: dict[str, list[Any]] = {name: [None] * len(X) for name in self.further}
@@ -223,7 +224,7 @@ class Criteria:
         X: Floats,
         Y: Floats,
         curves: Curves,
-        cases: CaseOfRows,
+        cases: Scenarios,
         use: Callable[[Values, int, Faults], T],
     ) -> Iterator[tuple[Ints, T]]:
         told = Y[:, self.told_columns]
@@ -293,19 +294,18 @@ class Criteria:
         return None if is_quoted and not self._is_of_variables(formula) else formula
 
     def _each_case(self, name: str, formula: Formula | None) -> dict[str, Formula | None]:
-        """A rule that uses the parameters of cases as a rule for each case; otherwise nothing."""
+        """A rule that uses parameters as a rule for each case or fidelity; otherwise nothing."""
         formulas, variables = self.formulas, self._space.column.keys()
         inputs = formulas.inputs(formula.names) if formula else set()
         if not formula or inputs <= variables or not inputs <= {*variables, *formulas.cases.known}:
             return {}
         rules: dict[str, Formula | None] = {}
-        for case in formulas.cases.names:
+        stem = name if name.isidentifier() else f"({name})"
+        for scenario in formulas.cases.distinct_for(inputs):
             tree, length = formulas.arrays.resolve(
-                formulas.across.with_constants(formula.tree, case)
+                formulas.across.with_constants(formula.tree, scenario)
             )
-            rules[f"{name if name.isidentifier() else f'({name})'}.{case}"] = rule = (
-                Formula.from_tree(tree)
-            )
+            rules[".".join([stem, *scenario.labels.values()])] = rule = Formula.from_tree(tree)
             rule.length = length
         return rules
 

@@ -9,10 +9,11 @@ from asktell.problem.problem import VALUES, Problem, describe
 
 
 def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = None) -> list[str]:
-    """A line for each difference. Order and the spelling of a limit do not count."""
+    """A line for each difference. The spelling of a limit does not count."""
     unset: dict[str, Any] = {
         "data": {},
         "cases": {},
+        "fidelities": {},
         "ok_statuses": [],
         "noisy": False,
         "min_pass_rate": None,
@@ -34,6 +35,9 @@ def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = N
             lines.append(
                 f"{part}: was {json.dumps(before[part])}, is now {json.dumps(after[part])}"
             )
+    order = [name for name in after["fidelities"] if name in before["fidelities"]]
+    if order != [name for name in before["fidelities"] if name in order]:
+        lines.append(f"[fidelities] are now in the order {', '.join(new.fidelities)}")
     declared = [name for name in new.told if name in old.constraints and name not in old.told]
     lines += [
         f"{name}: was a rule, is now a result" for name in declared if name not in old.formulas
@@ -43,13 +47,13 @@ def differences(old: Problem, new: Problem, rename: Mapping[str, str] | None = N
 
 def changed_keys(table: str, before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     def shown(value: Any) -> str:
-        if isinstance(value, dict) and table == "cases":
+        if isinstance(value, dict) and table in ("cases", "fidelities"):
             return "{" + ", ".join(f"{name} = {shown(one)}" for name, one in value.items()) + "}"
         if (
             isinstance(value, list)
             and len(value) > 8
             and not isinstance(value[0], str)
-            and table in ("data", "cases")
+            and table in ("data", "cases", "fidelities")
         ):
             return f"{len(value)} values with a sum of {sum(value):.10g}"
         return "absent" if value is None else json.dumps(value, ensure_ascii=False)

@@ -103,7 +103,7 @@ class Formulas:
         arrays: Arrays | None = None,
         cases: Cases | None = None,
     ) -> None:
-        self.arrays, self.cases = arrays or Arrays(), cases or Cases()
+        self.arrays, self.cases = arrays or Arrays(), Cases() if cases is None else cases
         self.across = CaseReferences(
             self.cases, self.arrays, self.inputs, self._tree_of, self._add_hidden
         )

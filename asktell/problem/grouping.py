@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from asktell._arrays import Floats, Ints
-from asktell.problem.cases import Cases
+from asktell.problem.cases import Cases, Scenario
 from asktell.problem.evaluation import Faults, UnevenLengths, Values
 from asktell.problem.formulas import Formula
 
@@ -21,7 +21,7 @@ def evaluate_in_groups(
     curves: Curves,
     use: Callable[[Values, int, Faults], T],
     cases: Cases | None = None,
-    case_of: Sequence[str | None] | None = None,
+    scenarios: Sequence[Scenario] | None = None,
 ) -> Iterator[tuple[Ints, T]]:
     """The positions of each group of rows, and what `use` makes of its values, size and errors.
 
@@ -30,21 +30,22 @@ def evaluate_in_groups(
         inputs: A value for each row, by name. It is NaN for a curve that has a bad value.
         curves: The curves, which replace those values.
         use: A function that may evaluate further formulas.
-        cases: The problem's cases.
-        case_of: The case of each row.
+        cases: The problem's cases and fidelities.
+        scenarios: The case and fidelity of each row.
     """
     count = len(next(iter(inputs.values())))
     groups: dict[object, list[int]] = {}
-    for row in range(count) if curves or case_of else ():
+    for row in range(count) if curves or scenarios else ():
         lengths = (
             sorted((name, len(one)) for name, one in (curves[row] or {}).items()) if curves else []
         )
-        groups.setdefault((case_of and case_of[row], *lengths), []).append(row)
+        groups.setdefault((scenarios and scenarios[row], *lengths), []).append(row)
     waiting = list(map(np.array, groups.values())) or [np.arange(count)]
     while waiting:
         rows, faults = waiting.pop(), Faults()
         values = {name: column[rows] for name, column in inputs.items()}
-        values |= cases.values(case_of[rows[0]] if case_of else None) if cases else {}
+        if cases is not None:
+            values |= cases.values(scenarios[rows[0]] if scenarios else Scenario())
         members = [curves[row] or {} for row in rows] if curves else [{}]
         for name in members[0]:
             if (is_whole := np.isfinite(values[name])).any():

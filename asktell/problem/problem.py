@@ -13,7 +13,7 @@ from asktell.errors import InputError, brief, suggest
 from asktell.problem import variables
 from asktell.problem.across_cases import AcrossCases
 from asktell.problem.arrays import Arrays
-from asktell.problem.cases import RESULTS, Cases
+from asktell.problem.cases import COST, RESULTS, Cases
 from asktell.problem.criteria import Criteria
 from asktell.problem.formulas import Formulas
 from asktell.problem.region import Region
@@ -31,6 +31,7 @@ PARTS = (
     "baseline",
     "data",
     "cases",
+    "fidelities",
     "ok_statuses",
     "noisy",
     "min_pass_rate",
@@ -78,6 +79,9 @@ class Problem:
         cases: The load cases, each a dict of parameters for the simulator and for formulas. Every
             design is simulated in each, and an objective or constraint counts by its worst case.
             Formulas may take `lift.climb` or `cases(lift)`. A case may list the `results` it gives.
+        fidelities: Models of the same design from coarse to fine, each a dict of parameters for
+            the simulator and for formulas. The last is the truth and costs 1. Each other has a
+            `cost` below that. The search chooses among them, and only the last reaches the front.
         noisy: Whether results vary between runs. `params` then has a `seed`, designs are repeated
             where it matters, and `designs`, `front()` and `pick` go by estimates of the mean.
         min_pass_rate: With tolerances on variables, the share of built copies that must meet all
@@ -109,6 +113,7 @@ class Problem:
     baseline: Mapping[str, Any] = field(default_factory=dict)
     data: Mapping[str, Any] = field(default_factory=dict)
     cases: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    fidelities: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     noisy: bool = False
     min_pass_rate: float | None = None
     ok_statuses: Sequence[Label] = ()
@@ -126,6 +131,7 @@ class Problem:
             ("baseline", 0, limits.VARIABLES),
             ("data", 0, limits.FORMULAS),
             ("cases", 0, limits.CASES),
+            ("fidelities", 0, limits.FIDELITIES),
         ):
             object.__setattr__(self, part, _Frozen(_named(part, getattr(self, part), least, most)))
         given: object = self.results or ()
@@ -135,8 +141,10 @@ class Problem:
         object.__setattr__(self, "results", tuple(results))
         object.__setattr__(self, "ok_statuses", _statuses(self.ok_statuses))
         object.__setattr__(self, "data", _Frozen({n: _data(n, v) for n, v in self.data.items()}))
-        cases = {name: _Frozen(_case(name, table)) for name, table in self.cases.items()}
-        object.__setattr__(self, "cases", _Frozen(cases))
+        for part, kind in (("cases", "case"), ("fidelities", "fidelity")):
+            tables = {n: _Frozen(_parameters(kind, n, t)) for n, t in getattr(self, part).items()}
+            object.__setattr__(self, part, _Frozen(tables))
+        _check_costs(self.fidelities)
         object.__setattr__(self, "noisy", checks.flag("noisy", self.noisy))
         _check_names(self)
         if self.min_pass_rate is not None:
@@ -235,11 +243,18 @@ def has_tolerances(problem: Problem) -> bool:
     return any(getattr(one, "tolerance", None) for one in problem.variables.values())
 
 
-def _case(name: str, given: Any) -> dict[str, Any]:
-    with checks.located(f"case {name}:"):
+def cases_in(problem: Problem) -> Cases:
+    return Cases(problem.cases, problem.fidelities)
+
+
+def _parameters(kind: str, name: str, given: Any) -> dict[str, Any]:
+    """The checked table of a case or a fidelity."""
+    with checks.located(f"{kind} {name}:"):
         table = _named("parameters", given, 0, limits.FORMULAS)
         for key, value in table.items():
-            if key == RESULTS:
+            if (kind, key) == ("fidelity", COST):
+                table[key] = checks.real(COST, value, limits.LEAST_COST, 1)
+            elif (kind, key) == ("case", RESULTS):
                 if not isinstance(value, list | tuple) or not all(
                     isinstance(n, str) for n in value
                 ):
@@ -253,17 +268,37 @@ def _case(name: str, given: Any) -> dict[str, Any]:
     return table
 
 
+def _check_costs(fidelities: Mapping[str, Mapping[str, Any]]) -> None:
+    for place, (name, table) in enumerate(fidelities.items(), 1):
+        if place == len(fidelities) and table.get(COST, 1) != 1:
+            raise InputError(
+                f"the last fidelity is the truth and costs 1, but {name} has cost = {table[COST]}. "
+                "List the fidelities from coarse to fine, with costs as shares of the last."
+            )
+        if place < len(fidelities) and COST not in table:
+            raise InputError(
+                f"the fidelity {name} needs a cost, as a share of that of the last fidelity. "
+                "List the fidelities from coarse to fine."
+            )
+
+
 def _check_own_columns(problem: Problem) -> None:
     """Refuse names that clash with a case's parameters, or with the columns that a feature adds."""
-    cases = Cases(problem.cases)
+    cases = cases_in(problem)
     taken = {*_inputs(problem), *problem.formulas, *problem.data}
-    for case, table in problem.cases.items():
-        for name in (name for name in cases.parameters if name not in table):
-            raise InputError(f"the case {case} lacks the parameter {name}, which another case has.")
-    for name in taken.intersection(cases.parameters):
-        kind = "variable" if name in problem.variables else "result, formula or data"
-        raise InputError(f"{name} names both a case's parameter and a {kind}. Rename one.")
-    own = {"case": cases, "seed": problem.noisy}
+    for sets in (cases, cases.fidelities):
+        noun = sets.column
+        for one in sets.names:
+            for name in (name for name in sets.own_parameters if name not in sets.params(one)):
+                raise InputError(
+                    f"the {noun} {one} lacks the parameter {name}, which another {noun} has."
+                )
+        for name in taken.intersection(sets.own_parameters):
+            kind = "variable" if name in problem.variables else "result, formula or data"
+            raise InputError(f"{name} names both a {noun}'s parameter and a {kind}. Rename one.")
+    for name in set(cases.own_parameters).intersection(cases.fidelities.own_parameters):
+        raise InputError(f"{name} is a parameter of both a case and a fidelity. Rename one.")
+    own = {"case": cases, "fidelity": cases.fidelities, "seed": problem.noisy}
     own["design"] = any(own.values()) or has_tolerances(problem)
     for name in (name for name in own if own[name] and name in {*taken, *cases.parameters}):
         raise InputError(f"{name!r} names a column of this problem's tables. Choose another name.")
@@ -312,7 +347,7 @@ def _check_names(problem: Problem) -> None:
         if not isinstance(sense, str) or sense not in ("min", "max"):
             raise InputError(f'objective {name} must be "min" or "max", not {brief(sense)}.')
     known = dict.fromkeys(
-        [*_inputs(problem), *problem.formulas, *problem.data, *Cases(problem.cases).parameters]
+        [*_inputs(problem), *problem.formulas, *problem.data, *cases_in(problem).parameters]
     )
     for name, unit in problem.units.items():
         if name not in known:
@@ -337,7 +372,7 @@ def formulas_of(problem: Problem, more: Sequence[str] = ()) -> Formulas:
     """The problem's formulas, parsed. Others that are parsed with them may use `more` names."""
     given = {*problem.variables, *variables.flatten(problem.variables), *problem.formulas}
     results = {n: n not in problem.objectives for n in _inputs(problem) if n not in given}
-    cases = Cases(problem.cases)
+    cases = cases_in(problem)
     results |= {name: cases.is_list(name) for name in cases.known}
     arrays = Arrays(variables.array_names(problem.variables), problem.data, results)
     # A formula that repeats a constraint's expression, such as "sum(t)", means that expression.

@@ -21,11 +21,14 @@ class Schema:
         self.problem, self.former = problem, former
         self.space, self.criteria, self.region = interpret(problem, former or {})
         self.cases, self.deviations = self.criteria.formulas.cases, Deviations(self.space)
+        self.fidelities = self.cases.fidelities
         self.across = AcrossCases(self.criteria, self.space)
         self.is_uncertain = problem.noisy or bool(self.deviations)
         """Whether designs have estimates: of their means, or of their pass rates."""
-        self.is_grouped = self.is_uncertain or bool(self.cases)
+        self.is_grouped = self.is_uncertain or bool(self.cases.known)
         """Whether a design may need several rows."""
+        self.labels = {sets.column: sets for sets in (self.cases, self.fidelities) if sets}
+        """The cases and the fidelities, if there are any, by the column that names a row's."""
         own = {"design": self.is_grouped, "seed": problem.noisy, "copy": self.deviations}
         self.given = {*self.cases.known, *(name for name in own if own[name])} - {
             *self.criteria.names,
@@ -37,7 +40,7 @@ class Schema:
             "n_free": self.space.n_free,
             "n_obj": problem.n_obj,
             "n_con": problem.n_con,
-            "3": 3,
+            "4": 4,
             "n_results": len(self.criteria.names),
         }
         """The lengths of the axes that the arrays in records name."""

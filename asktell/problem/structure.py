@@ -189,10 +189,10 @@ def _with_case_names(schema: Schema) -> tuple[dict[str, Formula], Roots]:
 
     def renamed(node: Node, case: str | None) -> Node:
         kind, label, parts = node
+        if kind == "name" and label in cases.known:
+            return cases.constant(label, case)
         if case is None or kind != "name":
             return Node(kind, label, tuple(renamed(part, case) for part in parts))
-        if label in cases.known:
-            return cases.constant(label, case)
         return Node(kind, _in_case(label, case)) if across.varies([label]) else node
 
     named: dict[str, Formula] = {}

@@ -113,7 +113,7 @@ class Config:
             notify(f"The study keeps its budget of {stored}; run --budget lowers it.")
         elif wanted != stored:
             with engine.transaction(write=True):
-                engine.set_budget(max(wanted, engine.counters.spent + engine.counters.pending))
+                engine.set_budget(max(wanted, engine.counters.least_budget))
             engine.advance()
             why = ", as so many are spent or pending" if study.budget > wanted else ""
             notify(f"The budget was {stored}, and is now {study.budget}{why}.")
@@ -152,9 +152,9 @@ def read_config(path: Path) -> Config:
         for name, source in tables.get("data", {}).items():
             with located(f"[data] {name}:"):
                 tables["data"][name] = _data(source, path.parent, tables.get("units", {}).get(name))
-        for case, table in tables.get("cases", {}).items():
+        for title, table in _parameter_tables(tables).items():
             for name, source in table.items() if isinstance(table, dict) else ():
-                with located(f"[cases.{case}] {name}:"):
+                with located(f"[{title}] {name}:"):
                     table[name] = _data(source, path.parent, tables.get("units", {}).get(name))
         described = {part: tables[part] for part in problems.PARTS if part in tables}
         problem = problems.from_description(_with_outputs(described, simulator or {}))
@@ -163,11 +163,17 @@ def read_config(path: Path) -> Config:
     return Config(path, problem, algorithm, settings, simulator, slurm)
 
 
+def _parameter_tables(tables: dict[str, Any]) -> dict[str, Any]:
+    """The table of each case and each fidelity, by its heading."""
+    parts = ("cases", "fidelities")
+    return {f"{part}.{name}": one for part in parts for name, one in tables.get(part, {}).items()}
+
+
 def _refuse_misplaced_values(tables: dict[str, Any]) -> None:
     """TOML puts a key that follows a table's heading into that table."""
     found = {name: tables.get(name, {}) for name in ("optimizer", "simulator", "slurm")}
-    found |= {f"cases.{name}": table for name, table in tables.get("cases", {}).items()}
-    for name in ("variables", "objectives", "constraints", "formulas", "units"):
+    found |= _parameter_tables(tables)
+    for name in ("variables", "objectives", "constraints", "formulas", "units", "fidelities"):
         # Here the key may be a name of the user's, whose definition is text or a table.
         found[name] = {k: v for k, v in tables.get(name, {}).items() if isinstance(v, bool | float)}
     for name, table in found.items():

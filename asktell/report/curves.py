@@ -11,6 +11,7 @@ from asktell.formats.extras import unpack_extras
 from asktell.ledger import fronts
 from asktell.ledger.details import curves_of
 from asktell.ledger.tables import Table, minimised, with_unit
+from asktell.problem.cases import Scenario
 from asktell.problem.evaluation import Values, numbers
 from asktell.problem.formulas import Formula
 from asktell.report.designs import as_base64
@@ -74,7 +75,7 @@ class _Source:
     def points(self, row: int) -> Iterator[dict[str, tuple[Floats, Floats]]]:
         """For each plot, the points of each of its parts."""
         rows = self._rows[[row]]
-        known = self._X[[row]], rows.Y, curves_of(rows.details), [self._case]
+        known = self._X[[row]], rows.Y, curves_of(rows.details), [Scenario(self._case)]
         if self._paired:
             _, values = next(self._schema.criteria.evaluated(*known, lambda v, *_: v))
         for one in self._paired:

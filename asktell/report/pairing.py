@@ -7,6 +7,7 @@ import numpy as np
 
 from asktell.ledger.tables import with_unit
 from asktell.problem.arrays import names_of
+from asktell.problem.cases import Scenario
 from asktell.problem.formulas import Formula
 from asktell.problem.schema import Schema
 from asktell.problem.syntax import Node, key_of, last_operation
@@ -46,9 +47,9 @@ class _Finder:
     def __init__(self, schema: Schema, curves: Collection[str], case: str | None) -> None:
         criteria, cases = schema.criteria, schema.cases
         self._problem, self._formulas, self._curves = schema.problem, criteria.formulas, curves
-        given = {**schema.problem.data, **cases.params(case)}
+        given = {**schema.problem.data, **cases.inputs(Scenario(case, cases.fidelities.last))}
         self._data = {n: v for n, v in given.items() if isinstance(v, tuple | list)}
-        constants = {name: cases.constant(name, case) for name in cases.known} if case else {}
+        constants = {name: cases.constant(name, case) for name in cases.known}
         self._named = {n: _substituted(f.tree, constants) for n, f in self._formulas.named.items()}
         self._every = [*criteria.computed.values(), *criteria.formulas.named.values()]
         trees = (_substituted(formula.tree, constants) for formula in self._every)

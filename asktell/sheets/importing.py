@@ -18,6 +18,7 @@ from asktell.ledger.comparison import differ
 from asktell.ledger.results import read_ids
 from asktell.ledger.rows import OK, Rows, superseded
 from asktell.ledger.tables import Row, Table
+from asktell.problem.cases import Scenario
 from asktell.problem.schema import Schema
 from asktell.sheets.lines import Line, lines_of, required_variables
 from asktell.sheets.plausibility import (
@@ -218,7 +219,11 @@ def _matching_rows(lines: list[Line], engine: Engine) -> Table:
 
 def _check_variables(line: Line, row: Row) -> None:
     if name := line.mismatch(row):
-        asked = ({"case": row.case} | row.params | line.schema.space.flat(row.params))[name]
+        asked = (
+            Scenario(row.case, row.fidelity).labels
+            | row.params
+            | line.schema.space.flat(row.params)
+        )[name]
         given = str((line.cells | line.variables)[name]).strip()[:80]
         raise InputError(
             f"id {row.id} has {name} = {asked!r}, but this row says {given}. Were the rows sorted "

@@ -13,12 +13,13 @@ from asktell.errors import FormatError, InputError, brief, suggest
 from asktell.formats import numbers
 from asktell.formats.csv_writing import unescape
 from asktell.formats.text import fold
-from asktell.ledger.additions import case_of, is_same_label
+from asktell.ledger.additions import is_same_label, scenario_of
 from asktell.ledger.comparison import same_result
 from asktell.ledger.consistency import COARSEST, is_rounded, scale_of
 from asktell.ledger.results import read_dict
 from asktell.ledger.statuses import Status, status_of
 from asktell.ledger.tables import Row, Table
+from asktell.problem.cases import Scenario
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 from asktell.problem.space import Space
@@ -81,12 +82,12 @@ class Line:
         return {name: self._variable(name) for name in self.variables}
 
     def labels(self) -> dict[str, Any]:
-        """What the line says about its case, that case's parameters, and its seed."""
+        """What the line says about its case and fidelity, their parameters, and its seed."""
         cases, found = self.schema.cases, dict[str, Any]()
         for name in self.cells.keys() & self.schema.given - {"design", "copy"}:
-            if name == "case":
+            if name in self.schema.labels:
                 text = self.sheet.text(self.cells[name])
-                alike = [case for case in cases.names if fold(case) == fold(text)]
+                alike = [n for n in self.schema.labels[name].names if fold(n) == fold(text)]
                 found[name] = alike[0] if len(alike) == 1 else text
             elif cases.types().get(name) is object:
                 found[name] = self.sheet.text(self.cells[name])
@@ -120,7 +121,7 @@ class Line:
         """
         names, objectives = self.problem.told, self.problem.objectives
         if self.schema.cases:
-            case = row.case if row else case_of(self.labels(), self.schema)
+            case = row.case if row else scenario_of(self.labels(), self.schema).case
             names = tuple(name for name in names if self.schema.cases.gives(case, [name]))
         cells, status = self.cells, self.status
         if status.reason:
@@ -194,7 +195,7 @@ class Line:
                 same = is_rounded(kind, true, value, 0.5001 * last_place)
             if not same:
                 return name
-        given, labels = row.params | {"case": row.case}, self.labels()
+        given, labels = row.params | Scenario(row.case, row.fidelity).labels, self.labels()
         wrong = (n for n in sorted(labels) if n in given and not is_same_label(given[n], labels[n]))
         return next(wrong, None)
 
@@ -283,7 +284,7 @@ def read_assignments(texts: list[str], problem: Problem) -> dict[str, Any]:
     names = [*problem.variables, *schema.space.names]
     for text in texts:
         name, equals, value = (part.strip() for part in text.partition("="))
-        if equals and name == "case" and problem.cases:
+        if equals and name in schema.labels:
             values[name] = value
             continue
         if not equals or name not in names:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asktell.ledger.setups import Setup, definitions, formula_parts, in_case, with_names
+from asktell.ledger.setups import Setup, definitions, formula_parts, in_scenario, with_names
+from asktell.problem.cases import Scenario
 from asktell.problem.problem import Problem
 from asktell.simulation.inputs import Inputs, fingerprints
 from asktell.simulation.reading import Reader
@@ -28,23 +29,23 @@ class Configuration:
         scope, contents = self.inputs.scope, self.inputs.fingerprints()
         placeholders: dict[str, str] = {}
         contents |= {"protocol": self.protocol} if self.protocol != "json" else {}
-        for case in scope.cases.each:
-            hashes, texts = self._parts(case)
-            contents |= {in_case(label, case): one for label, one in hashes.items()}
-            placeholders |= {in_case(label, case): one for label, one in texts.items()}
+        for scenario in scope.cases.scenarios:
+            hashes, texts = self._parts(scenario)
+            contents |= {in_scenario(label, scenario): one for label, one in hashes.items()}
+            placeholders |= {in_scenario(label, scenario): one for label, one in texts.items()}
         outputs = {
             name: json.dumps(output.stated, sort_keys=True, default=str)
             for name, output in self.reader.outputs.items()
         }
         return Setup(contents, placeholders, outputs, scope.rounded())
 
-    def _parts(self, case: str | None) -> tuple[dict[str, str], dict[str, str]]:
-        """The entries of `Setup.contents` and `Setup.placeholders` for what one case uses."""
-        steps = self.reader.for_case(case).steps
+    def _parts(self, scenario: Scenario) -> tuple[dict[str, str], dict[str, str]]:
+        """The entries of `Setup.contents` and `Setup.placeholders` for what one scenario uses."""
+        steps = self.reader.for_scenario(scenario).steps
         templates: dict[str, Template] = {
             f"template {name}": one
             for name, (_, one) in self.inputs.templates.items()
-            if case in self.inputs.cases_of[name]
+            if scenario in self.inputs.scenarios_of[name]
         }
         for number, step in enumerate(steps, 1):
             where = f" of step {number}" if number > 1 else ""
@@ -66,12 +67,12 @@ class Configuration:
         def as_before(text: str) -> str:
             return re.sub(r"\{\{.*?\}\}", lambda found: with_names(found[0], names), text)
 
-        case = params.get("case") if self.problem.cases else None
-        setup = self.setup().of_case(case)
+        scenario = Scenario.of({n: params.get(n) for n in self.inputs.scope.cases.known})
+        setup = self.setup().of(scenario)
         setup = setup.renamed(names) if names else setup
         commands = [
             [list(map(as_before, step.words)), {n: as_before(v) for n, v in step.env.items()}]
-            for step in self.reader.for_case(case).steps
+            for step in self.reader.for_scenario(scenario).steps
         ]
         parts = [params, commands, setup.contents, setup.placeholders]
         return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()

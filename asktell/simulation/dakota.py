@@ -12,8 +12,7 @@ from typing import Any
 from asktell.errors import InputError, SimulationError, brief
 from asktell.formats.numbers import parse_number
 from asktell.formats.text import JSON
-from asktell.problem.cases import Cases
-from asktell.problem.problem import Problem
+from asktell.problem.problem import Problem, cases_in
 from asktell.problem.space import flat_params
 from asktell.problem.variables import Choice, Integer, Variable, array_names, flatten
 from asktell.simulation.outputs import json_number, number
@@ -35,8 +34,8 @@ _TYPES = (float, int, int, str, float)
 def check_problem(problem: Problem, protocol: str) -> None:
     """Raise InputError for a name or choice that the parameters file cannot hold."""
     labels = [c for v in problem.variables.values() if isinstance(v, Choice) for c in v.choices]
-    cases = Cases(problem.cases)
-    labels += [v for case in cases.names for v in cases.params(case).values() if isinstance(v, str)]
+    cases = cases_in(problem)
+    labels += [v for s in cases.scenarios for v in cases.inputs(s).values() if isinstance(v, str)]
     for word in map(str, [*problem.variables, *cases.parameters, *problem.told, *labels]):
         if len(word.split()) != 1 and protocol != "dakota-json":
             raise InputError(f"Dakota's files cannot hold {word!r}: it must be one word.")
@@ -53,8 +52,8 @@ def _type_rank(variable: Variable) -> int:
 
 
 def _state_variables(problem: Problem, params: Mapping[str, Any]) -> dict[str, Any]:
-    """The case's parameters and the seed: reals, then integers, then strings, as in Dakota."""
-    cases, values = Cases(problem.cases), dict[str, Any]()
+    """The further parameters and the seed: reals, then integers, then strings, as in Dakota."""
+    cases, values = cases_in(problem), dict[str, Any]()
     types = cases.types() | {"seed": int}
     for name in [*cases.parameters, *["seed"] * problem.noisy]:
         if isinstance(value := params[name], list):
@@ -76,7 +75,7 @@ def responses(problem: Problem, case: str | None = None, *, rules: bool = False)
         return 2 if limit is None else "==" in limit
 
     stated = [*problem.objectives, *problem.constraints] if rules else []
-    cases = Cases(problem.cases)
+    cases = cases_in(problem)
     absent = {name for name in problem.told if not cases.gives(case, [name])}
     return sorted(dict.fromkeys(n for n in [*stated, *problem.told] if n not in absent), key=place)
 

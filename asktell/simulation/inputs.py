@@ -13,6 +13,7 @@ from asktell import checks, limits
 from asktell.checks import storable
 from asktell.errors import InputError, brief, suggest
 from asktell.formats.files import read_bytes
+from asktell.problem.cases import Scenario
 from asktell.simulation.conditions import split_when
 from asktell.simulation.templates import Scope, Template
 
@@ -37,8 +38,8 @@ class Inputs:
         outputs: Sequence[str],
     ) -> None:
         self.scope, self.base, self._runs, self._outputs = scope, base.resolve(), runs, outputs
-        self.cases_of: dict[str, list[str | None]] = {}
-        """The load cases in which each template is filled in."""
+        self.scenarios_of: dict[str, list[Scenario]] = {}
+        """The scenarios in which each template is filled in."""
         if isinstance(templates, Mapping):
             templates = {name: self._source(name, entry) for name, entry in templates.items()}
         if not isinstance(templates, Mapping) or not _are_texts([*templates.values()]):
@@ -77,8 +78,8 @@ class Inputs:
         with checks.located(f"template {target}:"):
             if isinstance(entry, Mapping) and "when" in (keys := checks.lower_keys(entry)):
                 checks.check_keys(keys, TEMPLATE_KEYS)
-            entry, cases = split_when(entry, self.scope.cases)
-        self.cases_of[inside_name(target)] = cases
+            entry, scenarios = split_when(entry, self.scope.cases)
+        self.scenarios_of[inside_name(target)] = scenarios
         is_table = isinstance(entry, Mapping) and list(entry) == ["file"]
         return entry["file"] if is_table else entry
 
@@ -104,7 +105,7 @@ class Inputs:
         """Whether a word of a command means a file in the attempt's folder."""
         return self.brings(name) or PurePath(name).as_posix() in (PARAMS, *self._outputs)
 
-    def prepare(self, folder: Path, params: Mapping[str, Any], case: str | None) -> None:
+    def prepare(self, folder: Path, params: Mapping[str, Any], scenario: Scenario) -> None:
         """Fill a fresh folder."""
         for path in self.files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
@@ -113,7 +114,7 @@ class Inputs:
         for name in self._outputs:
             (folder / name).unlink(missing_ok=True)  # a stale one in a copied folder
         for target, (source, template) in self.templates.items():
-            if case not in self.cases_of[target]:
+            if scenario not in self.scenarios_of[target]:
                 continue
             (folder / target).parent.mkdir(parents=True, exist_ok=True)
             (folder / target).unlink(missing_ok=True)

@@ -12,8 +12,8 @@ from asktell import checks, limits
 from asktell.errors import InputError, SimulationError, brief, suggest
 from asktell.failures import Cause, Failure
 from asktell.ledger.statuses import stated, status_of
-from asktell.problem.cases import Cases
-from asktell.problem.problem import Problem
+from asktell.problem.cases import Scenario
+from asktell.problem.problem import Problem, cases_in
 from asktell.simulation import dakota, dakota_drivers
 from asktell.simulation.attempt import Attempt, Record
 from asktell.simulation.conditions import split_when
@@ -53,24 +53,26 @@ class Reader:
         """`overall` has the checks on all steps together."""
         self._problem, self._is_dakota = problem, is_dakota
         self._overall: dict[str, Any] = {"checks": overall, "ok_codes": [0]}
-        self._cases, self.told = Cases(problem.cases), problem.told
-        self.outputs, self.cases_of = _outputs({} if outputs is None else outputs, problem)
+        self._cases, self.told = cases_in(problem), problem.told
+        self.outputs, self.scenarios_of = _outputs({} if outputs is None else outputs, problem)
         self.results_file = dakota.RESULTS if is_dakota else RESULTS
         self.files = list(
             dict.fromkeys([self.results_file, *(o.file for o in self.outputs.values())])
         )
         self.steps: Sequence[Step] = ()
-        self._case: str | None = None
+        self._scenario = Scenario()
 
-    def for_case(self, case: str | None) -> "Reader":
-        """A reader with only the steps, outputs and results of one load case."""
-        if case not in self._cases.names:
+    def for_scenario(self, scenario: Scenario) -> "Reader":
+        """A reader with only the steps, outputs and results of one case and fidelity."""
+        if not self._cases.known or scenario not in self._cases.scenarios:
             return self
         own = copy.copy(self)
-        own._case = case  # noqa: SLF001  # a copy of this reader
-        own.told = tuple(name for name in self.told if self._cases.gives(case, [name]))
-        own.steps = [step for step in self.steps if case in step.cases]
-        own.outputs = {n: one for n, one in self.outputs.items() if case in self.cases_of[n]}
+        own._scenario = scenario  # noqa: SLF001  # a copy of this reader
+        own.told = tuple(name for name in self.told if self._cases.gives(scenario.case, [name]))
+        own.steps = [step for step in self.steps if scenario in step.scenarios]
+        own.outputs = {
+            n: one for n, one in self.outputs.items() if scenario in self.scenarios_of[n]
+        }
         return own
 
     @property
@@ -83,7 +85,11 @@ class Reader:
         """Text that changes whenever the same folder could be read differently."""
         stated = {name: output.stated for name, output in self.outputs.items()}
         parts: list[Any] = [self.results_file, stated, self._overall, [s.plain for s in self.steps]]
-        parts += [self.cases_of, [step.cases for step in self.steps]] if self._cases else []
+        parts += (
+            [self.scenarios_of, [step.scenarios for step in self.steps]]
+            if self._cases.known
+            else []
+        )
         return ascii([*parts, GRAMMAR] if self.outputs else parts)
 
     @property
@@ -172,12 +178,11 @@ class Reader:
                 reading.unread[name] = f"{error}{consequence}"
 
     def _no_output(self, name: str) -> str:
-        if name not in self.cases_of:
+        if name not in self.scenarios_of:
             return f"no output names {name}"
-        return (
-            f"the output {name} is not read in the case {self._case}. If that case has no {name}, "
-            f"list the results that it does give under [cases.{self._case}], as results = [...]"
-        )
+        text, case = f"the output {name} is not read in {self._scenario}", self._scenario.case
+        advice = f"list the results that it does give under [cases.{case}], as results = [...]"
+        return f"{text}. If that case has no {name}, {advice}" if case else text
 
     def _read_results_file(self, folder: Path, reading: Reading) -> None:
         file = self.results_file
@@ -185,7 +190,7 @@ class Reader:
         try:
             if self._is_dakota:
                 found = dakota_drivers.read_results(
-                    folder, self._problem, reading.warnings, self._case
+                    folder, self._problem, reading.warnings, self._scenario.case
                 )
             elif not isinstance(found := read_json(folder, file), dict):
                 raise Unreadable(f"{file} does not hold an object of names and values")
@@ -228,14 +233,12 @@ def stamp(path: Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns]
 
 
-def _outputs(
-    outputs: Any, problem: Problem
-) -> tuple[dict[str, Output], dict[str, list[str | None]]]:
-    """The outputs by name, and the load cases in which each is read."""
+def _outputs(outputs: Any, problem: Problem) -> tuple[dict[str, Output], dict[str, list[Scenario]]]:
+    """The outputs by name, and the scenarios in which each is read."""
     if not isinstance(outputs, Mapping):
         raise InputError(f"outputs must be a table, not {brief(outputs)}.")
     known = {*problem.told, *problem.constraints, *problem.formulas, *problem.results}
-    found, cases_of, cases = {}, {}, Cases(problem.cases)
+    found, scenarios_of, cases = {}, {}, cases_in(problem)
     for name, table in outputs.items():
         with checks.located(f"output {name}:"):
             unread = [other for other in problem.told if other not in outputs]
@@ -244,6 +247,8 @@ def _outputs(
                 raise InputError(f"it is not an objective or constraint. {suggest(name, unread)}")
             table, holding = split_when(table, cases)
             is_told = name in problem.told
-            cases_of[name] = [one for one in holding if not is_told or cases.gives(one, [name])]
+            scenarios_of[name] = [
+                one for one in holding if not is_told or cases.gives(one.case, [name])
+            ]
             found[name] = Output(table)
-    return found, cases_of
+    return found, scenarios_of

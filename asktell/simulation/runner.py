@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 from asktell.errors import SimulationError, StorageError
 from asktell.failures import Cause, Failure
 from asktell.ledger.setups import Setup
+from asktell.problem.cases import Scenario
 from asktell.simulation import dakota, dakota_drivers
 from asktell.simulation.attempt import Attempt, Record, attempts, earlier_attempts
 from asktell.simulation.configuration import Configuration
@@ -78,7 +79,7 @@ class Runner(Configuration):
 
         The plan depends only on the folders, so it can be started again after a kill.
         """
-        params, reader = with_case(params, ticket.case), self.reader.for_case(ticket.case)
+        params, reader = params | ticket.scenario.labels, self.reader.for_scenario(ticket.scenario)
         failures = waits = interruptions = 0
         answer: Answer | None = None
         due = 0.0
@@ -148,8 +149,10 @@ class Runner(Configuration):
     def prepare(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> None:
         folder, identity = attempt.folder, self.identity(params)
         values = {"worker": ticket.worker, **params, "id": ticket.id}
-        self.inputs.prepare(folder, values, ticket.case)
-        steps = [step.job(folder, values) for step in self.reader.for_case(ticket.case).steps]
+        self.inputs.prepare(folder, values, ticket.scenario)
+        steps = [
+            step.job(folder, values) for step in self.reader.for_scenario(ticket.scenario).steps
+        ]
         (folder / PARAMS).write_text(json.dumps(params, indent=1) + "\n")
         if self.protocol in dakota.PROTOCOLS:
             dakota_drivers.prepare(
@@ -163,11 +166,13 @@ class Runner(Configuration):
         }
         job |= {"stale": {name: stamp(folder / name) for name in brought}, "identity": identity}
         job["setup"] = self.setup().digest
-        attempt.set_job(job | {"run": ticket.run, "asked_at": ticket.asked_at, "case": ticket.case})
+        attempt.set_job(
+            job | {"run": ticket.run, "asked_at": ticket.asked_at, **ticket.scenario.labels}
+        )
 
-    def last_trials(self, case: str | None) -> list[Attempt]:
-        """The latest attempt of `asktell check` in this case, if there is one."""
-        return [one for one in self._trials() if one.job().get("case") == case][-1:]
+    def last_trials(self, scenario: Scenario) -> list[Attempt]:
+        """The latest attempt of `asktell check` in this scenario, if there is one."""
+        return [one for one in self._trials() if Scenario.of(one.job()) == scenario][-1:]
 
     def claim_trial(self) -> Attempt:
         """A new attempt for `asktell check`, numbered after all the others."""
@@ -180,17 +185,21 @@ class Runner(Configuration):
         count = max((int(n) for n in numbers if re.fullmatch(r"[0-9]{1,4}", n)), default=0)
         return list(itertools.islice(self.attempts(TRIAL), count))
 
-    def trial(self, case: str | None = None) -> tuple[Attempt, dict[str, Any]] | None:
+    def trial(self, scenario: Scenario) -> tuple[Attempt, dict[str, Any]] | None:
         """The latest attempt of `asktell check` and its design, if nothing has changed since."""
-        for attempt in self.last_trials(case):
+        for attempt in self.last_trials(scenario):
             params, record = attempt.load(PARAMS), attempt.record()
             if params and record and attempt.job().get("identity") == self.identity(params):
                 return attempt, params
         return None
 
-    def good_trial(self, case: str | None = None) -> tuple[Attempt, dict[str, Any]] | None:
-        if found := self.trial(case):
-            attempt, record, reader = found[0], found[0].record(), self.reader.for_case(case)
+    def good_trial(self, scenario: Scenario) -> tuple[Attempt, dict[str, Any]] | None:
+        if found := self.trial(scenario):
+            attempt, record, reader = (
+                found[0],
+                found[0].record(),
+                self.reader.for_scenario(scenario),
+            )
             if reader.failure(attempt, record, reader.read(attempt, record)):
                 return None
         return found
@@ -212,10 +221,10 @@ class Runner(Configuration):
         return [] if self.keep is None else attempt.spare_files(self.keep, needed)
 
     def _adopt_trial(self, attempt: Attempt, params: dict[str, Any], ticket: Ticket) -> bool:
-        trials = self.last_trials(ticket.case) if ticket.id else []
+        trials = self.last_trials(ticket.scenario) if ticket.id else []
         if attempt.folder.exists() or not trials or trials[0].load(PARAMS) != params:
             return False
-        if not self.good_trial(ticket.case):
+        if not self.good_trial(ticket.scenario):
             return False
         job = trials[0].job() | {"run": ticket.run, "asked_at": ticket.asked_at}
         (trials[0].folder / JOB).write_text(json.dumps(job), encoding="utf-8")
@@ -283,11 +292,6 @@ def _old_names(params: dict[str, Any], earlier: dict[str, Any]) -> dict[str, str
             names[new] = old
             del gone[old]
     return names
-
-
-def with_case(params: dict[str, Any], case: str | None) -> dict[str, Any]:
-    """The content of params.json."""
-    return params if case is None else params | {"case": case}
 
 
 def _was_reported(attempt: Attempt) -> bool:

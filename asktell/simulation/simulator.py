@@ -13,7 +13,7 @@ from asktell.failures import Failure
 from asktell.formats.files import PathLike
 from asktell.problem.problem import Problem
 from asktell.simulation import dakota
-from asktell.simulation.conditions import case_of
+from asktell.simulation.conditions import scenario_of
 from asktell.simulation.inputs import Inputs, texts
 from asktell.simulation.reading import Reader
 from asktell.simulation.runner import Runner
@@ -38,7 +38,7 @@ class Simulator:
         folder: The folder in which each attempt gets a subfolder.
         base: The folder that the other paths are relative to.
         templates: For each name in an attempt's folder, the template to fill in for it. A dict
-            of `file` and `when` limits it to some load cases; steps and outputs take `when` too.
+            of `file` and `when` limits it to some cases or fidelities, as for steps and outputs.
         files: Files or folders to copy in. They may have wildcards.
         links: Like `files`, but linked instead of copied.
         steps: Instead of `command`: dicts with `command` and any of the next six keywords.
@@ -126,9 +126,9 @@ class Simulator:
                     "queue `run --dask`.",
                     parsed[-1].name,
                 )
-        for case in scope.cases.names:
-            if not reader.for_case(case).steps:
-                raise InputError(f"no step applies to the case {case}.")
+        for scenario in scope.cases.scenarios if scope.cases.known else ():
+            if not reader.for_scenario(scenario).steps:
+                raise InputError(f"no step applies to {scenario}.")
         if problem.noisy and not (scope.uses_seed or is_dakota):
             logging.getLogger("asktell").warning(
                 "The problem is noisy, but no template or command uses {{ seed }}. Replicates will "
@@ -149,10 +149,10 @@ class Simulator:
     def __call__(self, params: Mapping[str, Any]) -> dict[str, Any]:
         """The results for `params`, with their `folder`. A failure raises SimulationError."""
         cases = self.runner.inputs.scope.cases
-        ticket = Ticket(0, os.urandom(6).hex(), case=case_of(params, cases))
+        ticket = Ticket(0, os.urandom(6).hex(), scenario=scenario_of(params, cases))
         seed = {"seed": 1} if self.problem.noisy else {}
         results = self.runner.simulate(
-            seed | dict(params) | cases.params(ticket.case), ticket
+            seed | dict(params) | cases.inputs(ticket.scenario), ticket
         ).results
         if isinstance(results, Failure):
             error = SimulationError(results.reason)

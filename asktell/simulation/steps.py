@@ -47,8 +47,8 @@ class Step:
         if not isinstance(table := checks.lower_keys(table), Mapping):
             raise InputError(f"a step is a table with a command, not {brief(table)}.")
         checks.check_keys(table, KEYS)
-        table, self.cases = split_when(table, scope.cases)
-        begins = [case for case in self.cases if not any(case in step.cases for step in earlier)]
+        table, self.scenarios = split_when(table, scope.cases)
+        begins = [s for s in self.scenarios if not any(s in step.scenarios for step in earlier)]
         first = bool(begins)
         self.words = words = texts("command", table.get("command") or [])
         if not words:
@@ -71,10 +71,10 @@ class Step:
         self.stdin = table.get("stdin") and inside_name(table["stdin"])
         if self.stdin and first and not inputs.brings(self.stdin):
             inputs.bring(self.stdin)
-        for case in begins:
-            if case not in inputs.cases_of.get(self.stdin or "", [case]):
+        for scenario in begins:
+            if scenario not in inputs.scenarios_of.get(self.stdin or "", [scenario]):
                 raise InputError(
-                    f"stdin is the template {self.stdin}, whose when leaves out the case {case}."
+                    f"stdin is the template {self.stdin}, whose when leaves out {scenario}."
                 )
         codes = table.get("ok_codes", shared["ok_codes"])
         if not isinstance(codes, Sequence) or not codes:

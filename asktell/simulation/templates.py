@@ -12,6 +12,7 @@ import numpy as np
 from asktell.errors import InputError, SimulationError, brief
 from asktell.formats.text import wide_encoding
 from asktell.ledger.setups import without_spacing
+from asktell.problem.cases import Scenario
 from asktell.problem.evaluation import Faults, Values
 from asktell.problem.formulas import Formula, to_python
 from asktell.problem.problem import Problem, formulas_of
@@ -77,7 +78,7 @@ class Scope:
             name: np.array([params[name]], dtype=object if isinstance(params[name], str) else float)
             for name in self.formulas.inputs(formula.names).difference(self.cases.known)
         }
-        values |= self.cases.values(params["case"]) if self.cases else {}
+        values |= self.cases.values(Scenario.of(params))
         self.formulas.fill(self.formulas.needed(formula.names), values, 1, faults)
         [value] = to_python(formula.evaluate(values, 1, faults), formula.type_of(self.types))
         if value is None or (isinstance(value, list) and None in value):

@@ -1,11 +1,12 @@
 """The request and response passed between the run loop and a simulator."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from asktell.errors import SimulationError
 from asktell.ledger.setups import Setup
+from asktell.problem.cases import Scenario
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class Ticket:
     """Whether attempts are batch jobs, which may be preempted, or finish between two runs."""
     env: dict[str, str] | None = None
     """The environment of a simulator that runs here. None is that of this process."""
-    case: str | None = None
-    """The row's load case."""
+    scenario: Scenario = field(default_factory=Scenario)
+    """The row's load case and fidelity."""
 
 
 class Answer(NamedTuple):

@@ -41,10 +41,13 @@ def _from_1(content: dict[str, Any]) -> None:
 
 def _from_2(content: dict[str, Any]) -> None:
     content |= {"details": [], "setups": [], "is_automatic": bool(content.get("note"))}
+    nothing = to_plain(np.empty(0, dtype=np.int64))
     if isinstance(counters := content.get("counters"), dict):
-        counters |= {"started": to_plain(np.empty(0, dtype=np.int64)), "rows_at_last_plan": 0}
+        counters |= dict.fromkeys(("started", "promoted"), nothing)
+        counters |= dict.fromkeys(("rows_at_last_plan", "saved", "saved_pending"), 0)
     if isinstance(queue := content.get("queue"), dict):
-        queue["follow_ups"] = to_plain(np.empty((0, 3), dtype=np.int64))
+        queue["coarseness"] = nothing
+        queue["follow_ups"] = to_plain(np.empty((0, 4), dtype=np.int64))
     if isinstance(described := content.get("problem"), dict):
         with contextlib.suppress(InputError):
             # Format 2 took an expression of results, such as "z - y", for the name of a result.

@@ -145,6 +145,10 @@ class SharedProcess:
         prior += scales[-2] * (1 + squared_norms(X))
         return np.asarray(np.sqrt(np.maximum(prior - squared_norms(explained), 0)))
 
+    def precision(self) -> Floats:
+        """The inverse of the known inputs' covariance."""
+        return np.asarray(self._half.T @ self._half)
+
     def leave_one_out_errors(self) -> Floats:
         """Each known row of outputs, less its prediction from all the others."""
         return np.asarray(self._alpha / (self._half * self._half).sum(axis=0)[:, None])

@@ -31,10 +31,11 @@ def optuna_gp(task, budget, seed):
     return np.array(X)
 
 
-def botorch_nehvi(task, budget, seed):
+def botorch_nehvi(task, budget, seed, *, noisy=False):
     """qLogNEHVI in batches of 8, with light settings: 32 samples, 2 restarts of 40 iterations.
 
-    The reference point is inferred from the results, as no user knows one.
+    The reference point is inferred from the results, as no user knows one. If the task is `noisy`,
+    only the designs on the front of the last model's means are returned.
     """
     import torch
     from botorch.acquisition.multi_objective.logei import qLogNoisyExpectedHypervolumeImprovement
@@ -51,16 +52,21 @@ def botorch_nehvi(task, budget, seed):
     (n_obj, n_con), n_var = task.sizes(), len(task.low)
     box = torch.tensor([[0.0] * n_var, [1.0] * n_var]).double()
     U = torch.quasirandom.SobolEngine(n_var, True, seed).draw(max(20, n_var + 4)).double()
-    while len(U) < budget:
-        F, G = task.evaluate(task.low + U.numpy() * (task.high - task.low))
-        Y = torch.tensor(np.hstack((-F, G)))
+    Y = torch.empty(0, n_obj + n_con).double()
+    while len(U) < budget or noisy:
+        F, G = task.evaluate(task.low + U[len(Y) :].numpy() * (task.high - task.low))
+        Y = torch.cat((Y, torch.tensor(np.hstack((-F, G)))))
         model = SingleTaskGP(U, Y)
         fit_gpytorch_mll(
             ExactMarginalLogLikelihood(model.likelihood, model),
             optimizer_kwargs={"options": {"maxiter": 50}},
         )
-        feasible = (G <= 0).all(axis=1)
-        good = Y[feasible if feasible.any() else ~feasible, :n_obj]
+        means = model.posterior(U).mean.detach() if noisy else Y
+        feasible = (means[:, n_obj:] <= 0).all(axis=1)
+        good = means[feasible if feasible.any() else ~feasible, :n_obj]
+        if len(U) == budget:
+            U = U[feasible][is_non_dominated(means[feasible, :n_obj])]
+            break
         acquisition = qLogNoisyExpectedHypervolumeImprovement(
             model,
             infer_reference_point(good[is_non_dominated(good)]),
@@ -74,6 +80,55 @@ def botorch_nehvi(task, budget, seed):
         new, _ = optimize_acqf(acquisition, box, count, 2, 128, {"maxiter": 40}, sequential=True)
         U = torch.cat((U, new))
     return task.low + U.numpy() * (task.high - task.low)
+
+
+def botorch_fidelities(fine, coarse, cost, budget, seed):
+    """Multi-fidelity max-value entropy search (GIBBON) for one objective, one design at a time.
+
+    It starts with 16 coarse and 4 fine designs. Its last simulation is a fine one at the minimum
+    of the model, so that its answer has been checked. It returns the fine designs, and the share
+    of the budget that went to the coarse model.
+    """
+    import torch
+    from botorch.acquisition import PosteriorMean
+    from botorch.acquisition.cost_aware import InverseCostWeightedUtility
+    from botorch.acquisition.max_value_entropy_search import qMultiFidelityLowerBoundMaxValueEntropy
+    from botorch.acquisition.utils import project_to_target_fidelity
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import SingleTaskMultiFidelityGP
+    from botorch.models.cost import AffineFidelityCostModel
+    from botorch.optim import optimize_acqf_mixed
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    warnings.simplefilter("ignore")
+    torch.manual_seed(seed)
+    d, width = len(fine.low), np.subtract(fine.high, fine.low)
+    box = torch.tensor([[0.0] * (d + 1), [1.0] * (d + 1)]).double()
+    U = torch.quasirandom.SobolEngine(d, True, seed).draw(16).double()
+    Z = torch.cat((torch.cat((U, U[:4])), (torch.arange(20) >= 16).double()[:, None]), dim=1)
+    utility = InverseCostWeightedUtility(AffineFidelityCostModel({d: 1 - cost}, cost))
+    values = []
+    while (left := budget - (cost + (1 - cost) * Z[:, d]).sum().item()) > 1 - 1e-9:
+        for z in Z[len(values) :].numpy():
+            values.append(-(fine if z[d] else coarse).evaluate([fine.low + z[:d] * width])[0][0])
+        model = SingleTaskMultiFidelityGP(Z, torch.tensor(np.array(values)), data_fidelities=[d])
+        fit_gpytorch_mll(
+            ExactMarginalLogLikelihood(model.likelihood, model),
+            optimizer_kwargs={"options": {"maxiter": 50}},
+        )
+        acquisition, levels = PosteriorMean(model), [{d: 1.0}]
+        if left > 2 - 1e-9:
+            levels.append({d: 0.0})
+            acquisition = qMultiFidelityLowerBoundMaxValueEntropy(
+                model,
+                torch.rand(500, d + 1).double(),
+                cost_aware_utility=utility,
+                project=lambda X: project_to_target_fidelity(X, {d: 1.0}),
+            )
+        new, _ = optimize_acqf_mixed(acquisition, box, 1, 2, levels, 128, {"maxiter": 40})
+        Z = torch.cat((Z, new))
+    is_fine = Z[:, d].numpy() == 1
+    return fine.low + Z[is_fine, :d].numpy() * width, cost * (~is_fine).sum() / budget
 
 
 def dfols(residuals, low, high, budget, seed, restarts=False):

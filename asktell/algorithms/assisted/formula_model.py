@@ -66,11 +66,13 @@ class _Group:
 class FormulaModel:
     """Predicts rows of the minimised objectives and then the constraints."""
 
-    def __init__(self, known: Solutions, warps: Floats, context: Context, rng: Rng) -> None:
-        """`warps` are those of the inputs, as in `gaussian_process`."""
+    def __init__(
+        self, known: Solutions, warps: Floats, context: Context, rng: Rng, R: Floats | None = None
+    ) -> None:
+        """`warps` are those of the inputs. `R` replaces the stored responses of `known`."""
         self._warps = warps
         self._responses = responses = Responses(context)
-        self._genes, R = context.genes, responses.of(known)
+        self._genes, R = context.genes, responses.of(known) if R is None else R
         X, rank = self._inputs(known.U), ranks(known.F, known.violation)
         self._groups: list[_Group] = []
         self._width, self._count, self._rng = R.shape[1], len(known), rng

@@ -122,7 +122,7 @@ def _by_expected_improvement(
     return pool[np.array(picks, dtype=int) - len(pending)].U
 
 
-def _igd_plus_distances(Z: Floats, targets: Floats) -> Floats:
+def igd_plus_distances(Z: Floats, targets: Floats) -> Floats:
     """IGD+'s distance from each row of `Z` to each target."""
     total = np.zeros((len(Z), len(targets)), np.float32)
     Z, targets = (values.clip(-1e15, 1e15).astype(np.float32) for values in (Z, targets))
@@ -158,11 +158,11 @@ def _by_expected_igd_plus(
 
     targets = front[ends_and_spread(front, _TARGETS)]
     targets = np.vstack((targets, targets[: _TARGETS // 2] - _TARGET_SHIFT))
-    sampled = _igd_plus_distances(samples.reshape(-1, n_obj), targets).reshape(
+    sampled = igd_plus_distances(samples.reshape(-1, n_obj), targets).reshape(
         _SAMPLES, len(pool), -1
     )
     current = (
-        _igd_plus_distances(attained, targets).min(axis=0)
+        igd_plus_distances(attained, targets).min(axis=0)
         if len(attained)
         else np.median(sampled) + 1
     )

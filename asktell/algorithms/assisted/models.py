@@ -171,11 +171,18 @@ class FormulaModels(Models):
     peak is harder to model than the peak's height. Leave-one-out errors decide.
     """
 
-    def __init__(self, data: TrainingSet, context: Context, observed: Floats, rng: Rng) -> None:
+    def __init__(
+        self,
+        data: TrainingSet,
+        context: Context,
+        observed: Floats,
+        rng: Rng,
+        R: Floats | None = None,
+    ) -> None:
         super().__init__(data, context, observed)
         n_inputs = encode(data.known.U[:0], self.genes).shape[1]
         warps = data.thetas[list(self._outputs) or [0], :n_inputs].mean(axis=0)
-        self._model = FormulaModel(data.known, warps, context, rng)
+        self._model = FormulaModel(data.known, warps, context, rng, R)
         units = np.concatenate((self._span, self._constraint_units))
         errors = np.nan_to_num(self._model.errors[self._better] / units, nan=1e6, posinf=1e6)
         chosen = ~self._computed

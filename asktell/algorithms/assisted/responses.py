@@ -4,7 +4,9 @@ import numpy as np
 
 from asktell._arrays import Floats, Ints
 from asktell.engine.context import Context
+from asktell.engine.levels import Level
 from asktell.engine.state import Solutions
+from asktell.problem.criteria import learn_scales, violation
 
 _LARGEST = 1e60  # results are capped here, so that their fourth powers are finite
 
@@ -20,6 +22,7 @@ class Responses:
         self.context, self._structure = context, context.structure
         self._computed = context.computed
         self.n_values = len(self._computed)
+        self.n_obj = self.n_values - context.limits.shape[1]
         self._read: dict[int, Floats] = {}
         self.is_least_squares = bool(self._structure and self._structure.is_least_squares)
         self.needs_results = not self._computed[int(self.is_least_squares) :].all()
@@ -34,6 +37,16 @@ class Responses:
             self._read.update(zip(missing, R, strict=True))
         return np.array([self._read[id_] for id_ in rows.ids.tolist()])
 
+    def of_values(self, rows: Solutions, values: Floats) -> Floats:
+        """As `of`, but without formulas of results they are taken from these `values`."""
+        if self._structure:
+            return self.of(rows).reshape(len(rows), self.blocks[-1].stop)
+        return np.asarray(values[:, ~self._computed].clip(-_LARGEST, _LARGEST))
+
+    def of_level(self, level: Level) -> Floats:
+        R = level.responses if self._structure else level.values[:, ~self._computed]
+        return np.asarray(R.clip(-_LARGEST, _LARGEST))
+
     def residuals(self, rows: Solutions) -> Floats:
         assert self._structure
         residuals = self._structure.residuals(rows.U, self.of(rows))
@@ -46,9 +59,12 @@ class Responses:
             values[:, 0] = (self.residuals(rows) ** 2).sum(axis=1)
         return values
 
-    def apply(self, U: Floats, R: Floats) -> Floats:
-        """The objectives, then the constraints, of designs with these responses."""
-        if self._structure and self.needs_results:
+    def apply(self, U: Floats, R: Floats, *, every: bool = True) -> Floats:
+        """The objectives, then the constraints, of designs with these responses.
+
+        Unless `every` value is wanted, a least-squares objective may be left out.
+        """
+        if self._structure and (self.needs_results or every):
             values = self._structure.apply(U, R)
         elif self._computed.any():
             values = self.context.compute(U)
@@ -57,6 +73,13 @@ class Responses:
         if not self._structure:
             values[:, ~self._computed] = R
         return values.clip(-_LARGEST, _LARGEST)
+
+    def violation(self, G: Floats) -> Floats:
+        """The sum of scaled violations, over the last axis. It only serves to rank these rows."""
+        low, high = self.context.limits
+        excess = np.nan_to_num(np.maximum(low - G, G - high), nan=_LARGEST)
+        excess = excess.reshape(int(np.prod(G.shape[:-1])), len(low))
+        return violation(excess, learn_scales(excess, np.zeros(len(low)))).reshape(G.shape[:-1])
 
     @property
     def blocks(self) -> list[slice]:

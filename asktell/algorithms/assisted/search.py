@@ -8,6 +8,7 @@ import numpy as np
 from asktell import checks, limits
 from asktell._arrays import Floats, Ints, Rng
 from asktell.algorithms.assisted.evolution import evolve, mixed_offspring
+from asktell.algorithms.assisted.fidelities import Schedule
 from asktell.algorithms.assisted.infill import SAME, explore, infill, screened_offspring
 from asktell.algorithms.assisted.models import FormulaModels, Models
 from asktell.algorithms.assisted.training_set import (
@@ -37,6 +38,7 @@ _BATCH_GROWTH = 250  # an automatic batch grows by _BATCH after every so many si
 _MEMBERS_PER_OBJECTIVE = 20  # in the population after the handover
 _MEMBERS_RANGE = 60, 200  # the limits of that population
 _CLUSTERED = 0.8  # added designs count as one within this share of a first sample's median gap
+_FIRST_COARSE_SHARE = 0.1  # of the budget, which a first sample at a coarse fidelity may cost
 _MIN_RESULTS = 4  # needed to fit a model
 
 
@@ -84,12 +86,39 @@ class Assisted(Optimizer[AssistedState]):
             return mixed_offspring(state, len(ids), self.context.genes, rng)
         if self._sample_left(state) > len(self.context.pending) - self.context.backlog:
             return self.first_sample(len(ids), rng)
-        evidence, count, observed = state.evidence, len(ids), state.evidence.known.F
+        evidence, observed = state.evidence, state.evidence.known.F
         if estimates := self.context.estimates(evidence.known):
             # The front to beat then has no lucky results, and constraints have their margins.
             evidence = replace(evidence, known=estimates[0], G=estimates[1])
+        return self._from_models(replace(state, evidence=evidence), observed, len(ids), rng)
+
+    @one_thread()
+    def schedule(self, state: AssistedState, count: int, rng: Rng) -> tuple[Floats, Ints] | None:
+        """New designs at a coarse fidelity, and the most promising earlier ones at a finer one."""
+
+        def search(evidence: TrainingSet, observed: Floats, R: Floats, count: int) -> Floats:
+            evidence = replace(
+                evidence, thetas=np.tile(evidence.thetas[-2], (len(evidence.thetas), 1))
+            )
+            models = Models(evidence, self.context, observed)
+            evidence = replace(evidence, thetas=models.tuned(state.generation, _FIRST_TUNING))
+            error = Models(evidence, self.context, observed).error()
+            merged = evolve(self.start(_blank(state)), evidence.known, self.population_size)
+            merged = replace(merged, evidence=evidence, error=error)
+            return self._from_models(merged, observed, count, rng, R)
+
+        if self._has_handed_over(state):
+            return None
+        schedule = Schedule(state.evidence, self.context, rng)
+        return schedule.batch(count, lambda count: self.first_sample(count, rng), search)
+
+    def _from_models(
+        self, state: AssistedState, observed: Floats, count: int, rng: Rng, R: Floats | None = None
+    ) -> Floats:
+        """`observed` and `R` are the objectives and the responses to which the models are fitted."""
+        evidence = state.evidence
         if self.context.structure:
-            models: Models = FormulaModels(evidence, self.context, observed, rng)
+            models: Models = FormulaModels(evidence, self.context, observed, rng, R)
             error = models.error()
         else:
             models, error = Models(evidence, self.context, observed), state.error
@@ -131,14 +160,18 @@ class Assisted(Optimizer[AssistedState]):
         return _MIN_RESULTS
 
     def generation_size(self, state: AssistedState) -> int:
-        if not len(state.population):
+        if not len(state.population) and not (state.generation and self._has_fidelities):
             return self.population_size
         if self._has_handed_over(state):
             return len(state.lattice)
         return max(self._batch(state), self._sample_left(state))
 
     def default_population(self) -> int:
-        size = min(max(16, len(self.context.genes.levels) + 8), max(self.budget // 3, 4), 200)
+        costs = [one.get("cost", 1) for one in self.problem.fidelities.values()]
+        affordable = self.budget / 3
+        if self._has_fidelities:
+            affordable = max(affordable, _FIRST_COARSE_SHARE * self.budget / min(costs))
+        size = min(max(16, len(self.context.genes.levels) + 8), max(int(affordable), 4), 200)
         batch = min(self.batch_size or _BATCH, _BATCH)
         return size // batch * batch if size >= _BATCH else size
 
@@ -162,6 +195,10 @@ class Assisted(Optimizer[AssistedState]):
         )
 
     @property
+    def _has_fidelities(self) -> bool:
+        return len(self.problem.fidelities) > 1 and type(self).schedule is Assisted.schedule
+
+    @property
     def _final_population(self) -> int:
         wanted = int(np.clip(_MEMBERS_PER_OBJECTIVE * self.problem.n_obj, *_MEMBERS_RANGE))
         return max(self.population_size, wanted)
@@ -176,19 +213,22 @@ class Assisted(Optimizer[AssistedState]):
         message = "After %s simulations, evolution goes on without models."
         logging.getLogger("asktell").info(message, f"{HANDOVER:,}")
         known = state.evidence.known
-        blank = State(state.generation, known[:0], np.empty(0), np.empty(0))
-        state = replace(state, **vars(first_state(blank, self._final_population)))
+        state = replace(state, **vars(first_state(_blank(state), self._final_population)))
         return evolve(state, known, self._final_population)
 
     def _sample_left(self, state: AssistedState) -> int:
         """How many designs the first sample still needs after a warm start."""
         known, left = state.evidence.known, self.population_size - state.spent
-        if left <= 0 or known.bred.all():
+        if left <= 0 or known.bred.all() or self._has_fidelities:
             return 0
         sample = self.first_sample(max(self.population_size, 2), np.random.default_rng(0))
         U, reach = known.U[~known.bred], _CLUSTERED * np.median(nearest_gaps(sample))
         neighbours = np.maximum((squared_distances(U, U) < reach**2).sum(axis=1), 1)
         return left - round(float((1 / neighbours).sum()))
+
+
+def _blank(state: State) -> State:
+    return State(state.generation, state.population[:0], np.empty(0), np.empty(0))
 
 
 def _separate_duplicates(U: Floats, tried: Floats, models: Models, rng: Rng) -> Floats:

@@ -90,7 +90,7 @@ class LocalModel:
 
     def predict(self, U: Floats) -> Floats:
         X = self._inputs(U)
-        values = self._responses.apply(U, self._results(X))
+        values = self._responses.apply(U, self._results(X), every=False)
         if self._residuals:
             values[:, 0] = (self._residuals.predict(X) ** 2).sum(axis=1)
         return values
@@ -101,7 +101,7 @@ class LocalModel:
         R = np.tile(self._results(X), (len(self._groups) + 1, 1))
         for row, (columns, (process, _)) in enumerate(self._groups, 1):
             R[row, columns] += process.deviations(X) * process.amplitudes * self._units[columns]
-        G = self._responses.apply(np.tile(u, (len(R), 1)), R)[:, 1:]
+        G = self._responses.apply(np.tile(u, (len(R), 1)), R, every=False)[:, 1:]
         return np.asarray(np.nan_to_num(np.linalg.norm(G[1:] - G[0], axis=0)))
 
     def _linearize(self, fit: _Fit, x: Floats) -> Floats:
@@ -129,7 +129,7 @@ class LocalModel:
             R[1:] = R[0] + steps * R[1:]
             U = np.tile(u, (count + 1, 1))
             U[1 + np.arange(count), self._ordered] += steps[:, 0]
-            moved = self._responses.apply(U, R * self._units)
+            moved = self._responses.apply(U, R * self._units, every=False)
             values, slopes = moved[0], np.nan_to_num((moved[1:] - moved[0]) / steps)
         if self._residuals:
             rows = self._linearize(self._residuals, x)

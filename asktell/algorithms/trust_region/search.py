@@ -19,6 +19,7 @@ from asktell.algorithms.trust_region.region import (
     empty_region,
     is_valid_region,
 )
+from asktell.engine.optimizer import Optimizer
 from asktell.engine.state import Solutions, State
 from asktell.operators.threads import one_thread
 from asktell.problem.schema import Schema
@@ -53,6 +54,8 @@ class TrustRegion(Assisted):
     name = "trust-region"
 
     batch_size: int | None = None
+
+    schedule = Optimizer.schedule
 
     def start(self, blank: State) -> TrustRegionState:
         region = empty_region(blank.population, self.problem.n_con, self.context.genes)
