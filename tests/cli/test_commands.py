@@ -120,3 +120,13 @@ def test_the_starter_files_rules_formulas_units_and_baseline_work(folder):
     assert (
         f"{second['web']} mm  (" in pick and " kg  (" in pick and "% from the baseline's 8" in pick
     )
+
+
+def test_status_of_a_plain_study_does_not_load_scipy(folder):
+    folder("ask", "-n", 12)
+    with folder.study as study:
+        study.fail([1, 2, 3])
+        study.tell(range(4, 13), [[i, i**0.5] for i in range(9)])
+    command = [sys.executable, "-X", "importtime", "-m", "asktell", "status", folder.toml]
+    shown = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Front: 9" in shown.stdout and "numpy" in shown.stderr and "scipy" not in shown.stderr

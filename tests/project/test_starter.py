@@ -222,6 +222,8 @@ def test_tables_json_and_time_steps(offered):
         "forces at time 2\n\n1 6.5\n2 7.5\n",
         "polar.csv": "alpha,CL [-],name\n1,0.25,a\n2,0.5,b\n".encode("utf-16"),
         "sum.json": '{"totals": {"mass": 1.25, "ok": true}, "modes": [{"hz": 2.25}]}',
+        "bins": "# Step Count\n# bin z temp rho\n100 2\n1 1 1 0.1\n2 2 1 0.2\n"
+        "200 2\n1 1 1 0.3\n2 2 1 0.4\n",
         "post/9/p.txt": "1.5\n",
         "post/10/p.txt": "2.5\n",
     }
@@ -233,6 +235,7 @@ def test_tables_json_and_time_steps(offered):
         (forces | {"column": 2}, 7.5),
         (stresses | {"column": 3}, 5.5),
         ({"file": "polar.csv", "column": "CL [-]"}, 0.5),
+        ({"file": "bins", "after": "Step Count", "column": "rho"}, 0.4),
         ({"file": "sum.json", "key": "totals.mass"}, 1.25),
         ({"file": "sum.json", "key": "modes[0].hz"}, 2.25),
         ({"file": "post/*/p.txt", "column": 1}, 2.5),

@@ -125,8 +125,11 @@ def find_tables(lines: Sequence[str]) -> list[FoundTable]:
             current.rows += 1
         else:
             near = [one for one in above if number - one.number <= HEADER_DISTANCE]
-            current = FoundTable(near, line)
-            key = len(line.cells), *(wording(one.text) for one in near[-2:])
+            # Blocks that each start with a step and a count of rows share the text above the first.
+            is_block = current and current.rows == 1 and len(current.first.cells) <= 3
+            is_head = current and len(line.cells) <= 3
+            current = FoundTable(current.above if current and (is_block or is_head) else near, line)
+            key = len(line.cells), *(wording(one.text) for one in current.above[-2:])
             found.pop(key, None)
             found[key] = current
             above.clear()

@@ -34,8 +34,10 @@ _MOST_FAILURES = 3
 _WHOLE_BYTES = 2**22
 """A larger file is searched only for the labels near its end."""
 _END_BYTES = 2**18
-_ALLOWANCE = 2**25
+_ALLOWANCE = 40 * 2**20
 """The bytes of tables that may be parsed in all, which bounds the time for any folder."""
+_FOR_LABELS = 8 * 2**20
+"""The part of that which tables may not use up."""
 _SEARCH_SPEED = 30
 """About how many times faster a file is searched for a label than it is parsed as a table."""
 
@@ -162,7 +164,8 @@ class Survey:
         for table in (one for one in reversed(tables) if one.is_likely):
             failures = 0
             for one in table.columns(is_alone=len(tables) == 1):
-                if len(cells) == _MOST_COLUMNS or self._left < size or failures == _MOST_FAILURES:
+                is_full = len(cells) == _MOST_COLUMNS or self._left < size + _FOR_LABELS
+                if is_full or failures == _MOST_FAILURES:
                     listing.untried += failures < _MOST_FAILURES
                 elif (found := self._column(one, table, file, lines, size)) is None:
                     failures += 1
