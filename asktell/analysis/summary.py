@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from asktell import checks
+from asktell.analysis.agreement import fidelity_facts
 from asktell.analysis.evidence import Evidence
 from asktell.analysis.margins import held_back
 from asktell.analysis.picking import choose
@@ -58,6 +59,7 @@ def summarize(history: Table, evidence: Evidence | None = None) -> dict[str, Any
         **({"superseded": count} if (count := int(superseded(rows).sum())) else {}),
         **({"warnings": lines} if (lines := result_warnings(history)) else {}),
         **grouped,
+        **({"fidelities": fidelity_facts(history)} if history.schema.fidelities else {}),
     }
 
 

@@ -68,6 +68,7 @@ def status(file: Source, json: Json = False) -> None:
 
 
 def _status_lines(facts: dict[str, Any], history: "Table") -> list[str]:
+    from asktell.analysis.agreement import fidelities_in_words
     from asktell.analysis.evidence import about_the_pick, with_error
     from asktell.analysis.progress import in_words
     from asktell.ledger.tables import show
@@ -79,10 +80,11 @@ def _status_lines(facts: dict[str, Any], history: "Table") -> list[str]:
         f"Front: {facts['front']} of {facts['feasible']} feasible designs.",
     ]
     if designs := facts.get("designs"):
+        coarse = "coarse only, " if "fidelities" in facts else ""
         lines.insert(
             2,
             f"Those simulations belong to {sum(designs.values())} designs: {designs['ok']} ok, "
-            f"{designs['failed']} failed, {designs['other']} incomplete or out of date.",
+            f"{designs['failed']} failed, {designs['other']} {coarse}incomplete or out of date.",
         )
     if facts["illegal"] or facts["lacking"]:
         lines.append(
@@ -104,6 +106,8 @@ def _status_lines(facts: dict[str, Any], history: "Table") -> list[str]:
             lines[-1] += f", {_against(best['value'], base[name], best.get('within_noise'))}"
     if facts.get("pick"):
         lines += about_the_pick(history, facts["pick"])
+    if "fidelities" in facts:
+        lines += fidelities_in_words(facts["fidelities"], history.problem)
     if facts["gain"]:
         lines.append(in_words(facts["gain"]))
     if facts["advice"]:

@@ -14,7 +14,7 @@ from asktell.algorithms.registry import ALGORITHMS, setting_names
 from asktell.execution.loop import run
 from asktell.execution.slurm.commands import Settings
 from asktell.problem import variables
-from asktell.problem.cases import RESULTS
+from asktell.problem.cases import COST, RESULTS
 from asktell.problem.problem import VALUES, Problem
 from asktell.project import config, simulator_table
 from asktell.project import key_descriptions as about
@@ -47,6 +47,13 @@ def file_schema() -> Node:
             RESULTS: list_of(TEXT) | {"description": "The results that it gives, if not all."}
         },
     }
+    cost = (
+        "The cost of a simulation, where one at the last fidelity costs 1. Needed for the others."
+    )
+    fidelity = by_name(either(TEXT, FLAG, *data)) | {
+        "title": "[fidelities.NAME], besides its parameters",
+        "properties": {COST: NUMBER | {"description": cost}},
+    }
     slurm = _table("[slurm]", inspect.signature(Settings).parameters, about.SLURM, Settings)
     own: Entries = {
         "optimizer": (_optimizer(), "The algorithm, the budget and other settings of the search."),
@@ -54,6 +61,7 @@ def file_schema() -> Node:
         "objectives": (by_name(one_of(config.SENSES)), '"min" or "max" for each name.'),
         "data": (by_name(either(*data)), "Named constants: numbers, lists or columns of files."),
         "cases": (by_name(case), "The parameters of each load case. A design is simulated in all."),
+        "fidelities": (by_name(fidelity), "The parameters of each model, from coarsest to finest."),
         "simulator": (_simulator(), "How `asktell run` starts a simulation and reads its results."),
         "slurm": (slurm, "With this table, each attempt is a Slurm job."),
     }

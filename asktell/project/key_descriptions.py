@@ -38,7 +38,7 @@ def one_of(words: Iterable[str]) -> Node:
 
 
 LABEL = either(TEXT, NUMBER, FLAG)
-WHEN = TEXT, "Limits it to some load cases, as in `case == 'modal'`."
+WHEN = TEXT, "Limits it to some load cases or fidelities, as in `case == 'modal'`."
 
 OPTIMIZER: Entries = {
     "budget": (WHOLE, "The number of simulations, failed ones included. It is required."),

@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from asktell._version import __version__
 from asktell.analysis import picking
 from asktell.analysis.advice import advice
+from asktell.analysis.agreement import fidelities_in_words
 from asktell.analysis.calibration import calibration, error_table, remarks
 from asktell.analysis.evidence import Evidence
 from asktell.analysis.modelling import TRUSTED, by_importance, fit, ranked_variables
@@ -125,6 +126,7 @@ def write_page(
         nearest="" if facts["front"] else _nearest(history),
         errors=_standard_errors(designs),
         importance=explained,
+        fidelities=_fidelities(facts, history),
         gain=escape(in_words(facts["gain"]) if facts["gain"] else ""),
         failures=_table(("count", "reason", "first ids"), failures[:20]) if failures else "",
         settings=_table(("name", "value"), _settings(run)),
@@ -183,6 +185,13 @@ def _standard_errors(designs: Table) -> str:
     table = _table(rows[0], rows[1:]) if rows else ""
     text = "".join(f"<p>{escape(line)}</p>" for line in remarks(found))
     return f'<h2>Standard errors</h2><div id="errors">{table}{text}</div>'
+
+
+def _fidelities(facts: dict[str, Any], history: Table) -> str:
+    if "fidelities" not in facts:
+        return ""
+    lines = escape("\n".join(fidelities_in_words(facts["fidelities"], history.problem)))
+    return f'<h2>Fidelities</h2><p id="fidelities" style="white-space: pre-wrap">{lines}</p>'
 
 
 def _nearest(history: Table) -> str:

@@ -28,7 +28,13 @@ class Correction:
     """A model of the columns of `fine`, which share a scale."""
 
     def __init__(
-        self, X: Floats, coarse: Floats, fine: Floats, good: Floats | None = None, *, log: bool = False
+        self,
+        X: Floats,
+        coarse: Floats,
+        fine: Floats,
+        good: Floats | None = None,
+        *,
+        log: bool = False,
     ) -> None:
         """With `log` it models logarithms. With the coarse results of some `good` designs, the
         offset may grow in proportion to the distance from those, so extreme results count less.
@@ -37,7 +43,9 @@ class Correction:
         C, Y, sizes = self._forward(coarse), self._forward(fine), self._sizes(coarse)
         self._means = [np.average(one, axis=0, weights=sizes[:, 0] ** -2) for one in (C, Y)]
         self._unit = float(np.abs((Y - self._means[1]) / sizes).max()) or 1.0
-        C, Y = ((one - m) / (self._unit * sizes) for one, m in zip((C, Y), self._means, strict=True))
+        C, Y = (
+            (one - m) / (self._unit * sizes) for one, m in zip((C, Y), self._means, strict=True)
+        )
         theta, scale = _first_theta(X), 1.0
         for turn in range(2):
             theta = tune(X, Y - scale * C, theta, _TUNING) if turn else theta
@@ -69,7 +77,9 @@ class Correction:
         """
         C = (self._forward(coarse) - self._means[0]) / self._unit
         errors = self._offset.deviations(X)[:, None] * self._offset.errors(normal)[:, None]
-        return self._restore(self.scale * C + self._sizes(coarse) * (self._offset.predict(X) + errors))
+        return self._restore(
+            self.scale * C + self._sizes(coarse) * (self._offset.predict(X) + errors)
+        )
 
 
 def _fit_scale(P: Floats, C: Floats, Y: Floats) -> tuple[float, Floats]:

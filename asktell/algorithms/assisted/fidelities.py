@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from asktell._arrays import Floats, Ints, Rng
+from asktell._arrays import Bools, Floats, Ints, Rng
 from asktell.algorithms.assisted.corrected import LEAST_PAIRS, CorrectedLevel, Estimates
 from asktell.algorithms.assisted.promotion import by_expected_gain, for_comparison
 from asktell.algorithms.assisted.responses import Responses
@@ -21,7 +21,6 @@ from asktell.engine.context import Context
 from asktell.engine.levels import Level
 from asktell.engine.state import Solutions
 from asktell.operators.distances import squared_distances
-from asktell.problem.criteria import learn_scales, violation
 
 P = lambda n, d: float(os.environ.get(n, d))
 
@@ -159,7 +158,7 @@ def _mostly_fails(level: Level) -> bool:
     return len(level.failed) >= _PAIRS_TO_REJECT + 4 * len(level.ids)
 
 
-def _likely_to_fail(level: Level, U: Floats) -> Floats:
+def _likely_to_fail(level: Level, U: Floats) -> Bools:
     """Whether the two nearest designs failed at this level, which says nothing of the last one."""
     distances = squared_distances(U, np.vstack((level.U, level.failed)))
     return np.asarray((distances.argsort(axis=1)[:, :2] >= len(level.U)).sum(axis=1) == 2)

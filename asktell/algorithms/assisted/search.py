@@ -115,7 +115,7 @@ class Assisted(Optimizer[AssistedState]):
     def _from_models(
         self, state: AssistedState, observed: Floats, count: int, rng: Rng, R: Floats | None = None
     ) -> Floats:
-        """`observed` and `R` are the objectives and the responses to which the models are fitted."""
+        """The models are fitted to the `observed` objectives, or to the responses `R`."""
         evidence = state.evidence
         if self.context.structure:
             models: Models = FormulaModels(evidence, self.context, observed, rng, R)
