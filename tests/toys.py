@@ -59,6 +59,21 @@ def strut(p):
     }
 
 
+MESHES = Problem(
+    variables={name: Real(0, 1) for name in "abc"},
+    objectives={"drag": "min", "lift": "max"},
+    constraints={"heat": "<= 1"},
+    fidelities={"coarse": {"cells": 5, "cost": 0.1}, "fine": {"cells": 50}},
+)
+
+
+def meshes(p):
+    """Each result has a smooth error that falls with the number of cells."""
+    a, b, c = (p[name] for name in "abc")
+    error, waves = 1 / p["cells"], (b - 0.3) ** 2 + np.sin(5 * c) ** 2 / 2
+    return {"drag": a**2 + waves + error * b, "lift": a - waves - error, "heat": a + b - error}
+
+
 def bracket(p):
     section = p["gauge"] * (p["width"] - p["hole"] / 2) * (1 + 0.1 * p["finned"] * p["fins"])
     return {"deflection": 100 / section, "stress": 5000 / section}

@@ -11,7 +11,19 @@ from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from toys import BRACKET, NAMES, STRUT, SWEEPS, bracket, finish, make, simulate, strut
+from toys import (
+    BRACKET,
+    MESHES,
+    NAMES,
+    STRUT,
+    SWEEPS,
+    bracket,
+    finish,
+    make,
+    meshes,
+    simulate,
+    strut,
+)
 
 import asktell
 from asktell import Problem, Real, Simulator, Study
@@ -74,6 +86,15 @@ with Study.create(folder / "grouped.sqlite", make("nsga2", STRUT, budget=30)) as
     study.ask(3)
     study.save(folder / "grouped.msgpack")
     (folder / "grouped.json").write_text(json.dumps(study.history.to_dicts()) + "\n")
+
+# A coarse and a fine model, with rows of both under way.
+with Study.create(folder / "fidelities.sqlite", make("assisted", MESHES, budget=12)) as study:
+    while study.spent < 7:
+        batch = study.ask()
+        study.tell(batch.ids, [meshes(candidate.params) for candidate in batch])
+    study.ask(6)
+    study.save(folder / "fidelities.msgpack")
+    (folder / "fidelities.json").write_text(json.dumps(study.history.to_dicts()) + "\n")
 for lock in folder.glob("*.lock"):
     lock.unlink()
 shutil.copytree(folder, Path(__file__).with_name(sys.argv[1]))

@@ -29,6 +29,8 @@ from asktell.ledger.tables import plain_designs
 
 ANY_ROW = st.integers(0, 1000)
 LOADS = {"a": 1, "b": -2, "c": 3}
+FIDELITIES = {"rough": {"bias": 2, "cost": 0.125}, "fair": {"bias": 1, "cost": 0.25}}
+FIDELITIES |= {"fine": {"bias": 0}}
 
 
 def problem(features, cases="ab"):
@@ -37,6 +39,7 @@ def problem(features, cases="ab"):
         {"f": "min", "g": "max"},
         {"h": "<= 6", "n + x": "<= 5.5"},
         cases={case: {"load": LOADS[case]} for case in cases if "cases" in features},
+        fidelities=FIDELITIES if "fidelities" in features else {},
         noisy="noise" in features,
         min_pass_rate=0.9 if "tolerance" in features else None,
     )
@@ -45,7 +48,11 @@ def problem(features, cases="ab"):
 def results(params):
     load, noise = params.get("load", 1), params.get("seed", 0) % 7 / 10
     n, x = params["n"], params["x"]
-    return {"f": n * load + noise, "g": n + x * load, "h": [0, n * load + x]}
+    return {
+        "f": n * load + noise - params.get("bias", 0),
+        "g": n + x * load,
+        "h": [0, n * load + x],
+    }
 
 
 class Designs(RuleBasedStateMachine):
@@ -71,8 +78,15 @@ class Designs(RuleBasedStateMachine):
         assert getattr(self.study, method)(*arguments) == outcome
         return outcome
 
+    def is_uncertain(self):
+        return "noise" in self.features or "tolerance" in self.features
+
     def ids(self, *statuses):
         return [id_ for id_, status in self.status.items() if status in statuses]
+
+    def cost(self, *statuses):
+        levels = (FIDELITIES.get(self.out[id_].fidelity, {}) for id_ in self.ids(*statuses))
+        return sum(level.get("cost", 1) for level in levels)
 
     def pick(self, row, *statuses):
         ids = self.ids(*statuses)
@@ -106,7 +120,7 @@ class Designs(RuleBasedStateMachine):
         self.call(method, id_ := self.pick(row, "pending"))
         self.status[id_] = {"fail": "failed", "cancel": "cancelled"}[method]
 
-    @precondition(lambda self: self.features != "cases" and self.ids("ok"))
+    @precondition(lambda self: self.is_uncertain() and self.ids("ok"))
     @rule(row=ANY_ROW, n=st.integers(1, 2))
     def confirm(self, row, n):
         designs = [one.id for one in plain_designs(self.opt.history) if one.status == "ok"]
@@ -135,8 +149,8 @@ class Designs(RuleBasedStateMachine):
         opt, history = self.opt, self.opt.history
         assert self.study.to_bytes() == opt.to_bytes()
         assert {row.id: row.status for row in history if row.id in self.out} == self.status
-        assert opt.spent == len(self.ids("ok", "failed"))
-        assert opt.spent + len(self.ids("pending")) <= opt.budget == self.budget
+        assert opt.spent == self.cost("ok", "failed")
+        assert opt.spent + self.cost("pending") <= opt.budget == self.budget
         cases = list(opt.problem.cases) or [None]
         if opt.done_reason == "budget spent":
             assert not self.ids("pending") and opt.budget - opt.spent < len(cases)
@@ -147,8 +161,8 @@ class Designs(RuleBasedStateMachine):
         for id_, one in self.out.items():
             if id_ not in self.copies:
                 assert one.params["x"] == self.out[one.design].params["x"]
-                live[one.design, one.case] += self.status[id_] != "cancelled"
-                if self.status[id_] == "ok":
+                live[one.design, one.case, one.fidelity] += self.status[id_] != "cancelled"
+                if self.status[id_] == "ok" and one.fidelity in (None, "fine"):
                     told[one.design, one.case].append(results(one.params))
         assert opt.problem.noisy or set(live.values()) <= {0, 1}, "a case was simulated twice"
         complete = set()
@@ -160,6 +174,8 @@ class Designs(RuleBasedStateMachine):
                 f, g = ([fmean(one[name] for one in rows) for rows in each] for name in "fg")
                 assert (design.results["f"], design.results["g"]) == pytest.approx((max(f), min(g)))
         assert set(opt.state.population.ids) <= complete
+        if "fidelities" in self.features and not self.is_uncertain():
+            assert set(opt.front().ids) <= complete
 
 
 @pytest.mark.parametrize(
@@ -171,6 +187,10 @@ class Designs(RuleBasedStateMachine):
         ("de", "cases tolerance"),
         ("sobol", "cases noise tolerance"),
         ("assisted", "cases noise tolerance"),
+        ("nsga2", "cases fidelities"),
+        ("assisted", "fidelities"),
+        ("assisted", "cases fidelities"),
+        ("assisted", "cases noise tolerance fidelities"),
     ],
 )
 def test_any_sequence_of_calls_keeps_the_designs_right(name, features):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgpack
 import pytest
-from toys import NAMES, SWEEPS, bracket, distinct, finish, make, simulate, strut
+from toys import NAMES, SWEEPS, bracket, distinct, finish, make, meshes, simulate, strut
 
 import asktell
 from asktell import FormatError, StorageError, Study
@@ -134,6 +134,14 @@ def test_a_study_with_cases_noise_and_copies_opens_whole_and_carries_on(file, tm
     assert run.history.to_dicts() == json.loads((DATA / "format-3/grouped.json").read_text())
     assert asktell.run(run, strut) == "budget spent" and run.spent == 36
     assert [row.design for row in run.history[30:]] == [1] * 6
+
+
+@pytest.mark.parametrize("file", ["fidelities.msgpack", "fidelities.sqlite"])
+def test_a_study_with_fidelities_opens_whole_and_carries_on(file, tmp_path):
+    copy = shutil.copy(DATA / "format-3" / file, tmp_path)
+    run = Study.open(copy) if file.endswith("sqlite") else asktell.load(copy)
+    assert run.history.to_dicts() == json.loads((DATA / "format-3/fidelities.json").read_text())
+    assert asktell.run(run, meshes) == "budget spent" and 11 < run.spent <= 12
 
 
 @pytest.mark.parametrize("file", ["changed.msgpack", "changed.sqlite"])

@@ -90,19 +90,8 @@ def _best_correction(
     X: Floats, C: Floats, paired: Ints, Y: Floats, is_good: Bools
 ) -> tuple[Correction, bool]:
     """The correction with the least leave-one-out error, and whether it takes logarithms."""
-    import os
-
-    M = os.environ.get("M", "pwl")
-    fits = [
-        (Correction(X[paired], C[paired], Y, good), False)
-        for k, good in (("p", None), ("w", C[is_good]))
-        if k in M
-    ]
-    if (
-        "l" in M
-        and min(C.min(), Y.min()) > 0
-        and (C.max(axis=0) > _WIDE_RANGE * C.min(axis=0)).any()
-    ):
+    fits = [(Correction(X[paired], C[paired], Y, good), False) for good in (None, C[is_good])]
+    if min(C.min(), Y.min()) > 0 and (C.max(axis=0) > _WIDE_RANGE * C.min(axis=0)).any():
         fits.append((Correction(X[paired], C[paired], Y, log=True), True))
     return min(fits, key=lambda fit: np.sqrt(np.linalg.norm(fit[0].left_out - Y, axis=1)).mean())
 

@@ -5,7 +5,6 @@ of the difference between fidelities, and the search treats them as results of t
 most promising are then promoted: simulated at the next finer fidelity.
 """
 
-import os
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import pairwise
@@ -22,20 +21,13 @@ from asktell.engine.levels import Level
 from asktell.engine.state import Solutions
 from asktell.operators.distances import squared_distances
 
-P = lambda n, d: float(os.environ.get(n, d))
-
-_USEFUL = P("USE", 0.75)  # the error ratio below which a fidelity is worth its cost
-_PAIRS_TO_REJECT = int(P("REJ", 8))  # a fidelity is not given up on fewer pairs than this
+_USEFUL = 0.75  # the error ratio below which a fidelity is worth its cost
+_PAIRS_TO_REJECT = 8  # a fidelity is not given up on fewer pairs than this
 _PROGRESS = 0.0, 0.5, 1.0  # as the budget is spent...
-_COARSE_SHARES = (
-    P("S0", 0.5),
-    P("S1", 0.4),
-    P("S2", 0.1),
-)  # ...this share of it goes to each coarse fidelity
+_COARSE_SHARES = 0.5, 0.4, 0.1  # ...this share of it goes to the coarse fidelities
+_MOST_PER_FINE = 7.0  # coarse designs for each fine one, however cheap they are
 _MOST_COARSE = 0.5  # the share of the budget left that one batch may spend on coarse designs
-_MARGIN = P(
-    "MAR", 0.5
-)  # standard deviations by which a corrected constraint is moved towards its limit
+_MARGIN = 0.5  # standard deviations by which a corrected constraint is moved towards its limit
 
 Sample = Callable[[int], Floats]
 Search = Callable[[TrainingSet, Floats, Floats, int], Floats]
@@ -96,7 +88,7 @@ class Schedule:
         share = np.interp(self._context.progress, _PROGRESS, _COARSE_SHARES)
         spending = np.array([1 - share] + [share / (len(ladder) - 1)] * (len(ladder) - 1))
         numbers = spending / [self._levels[level].cost for level in ladder]
-        numbers = np.minimum(numbers, numbers[0] * P("CAP", 7.0) ** np.linspace(0, 1, len(ladder)))
+        numbers = np.minimum(numbers, numbers[0] * _MOST_PER_FINE ** np.linspace(0, 1, len(ladder)))
         ends = (count * numbers.cumsum() / numbers.sum() + self._rng.random()).astype(int)
         quotas: list[int] = np.diff(ends, prepend=0).tolist()
         return quotas
