@@ -7,31 +7,31 @@ theme: { name: readthedocs, highlightjs: false }
 validation: { anchors: warn, omitted_files: warn }
 nav:
   - README.md
-  - Learn:
-      - docs/tutorial.md
-      - docs/getting-started.md
-      - docs/glossary.md
-  - Use:
+  - Tasks:
+      - docs/optimizing.md
+      - docs/calibration.md
+      - docs/cases.md
+      - docs/uncertainty.md
+      - docs/fidelities.md
+      - docs/clusters.md
+      - docs/changing.md
+      - docs/deciding.md
+  - Other starting points:
+      - docs/python.md
+      - docs/sheets.md
+      - docs/migrating.md
+      - docs/examples.md
+  - In depth:
       - docs/problems.md
       - docs/simulators.md
       - docs/outputs.md
-      - docs/sheets.md
-      - docs/cases.md
-      - docs/uncertainty.md
-      - docs/examples.md
-      - docs/calibration.md
-      - docs/deciding.md
-      - docs/changing.md
-      - docs/resuming.md
-      - docs/clusters.md
-      - docs/dakota.md
-      - docs/frameworks.md
-  - Look up:
+      - docs/algorithms.md
+      - docs/state-machine.md
+      - docs/results.md
+  - Reference:
       - docs/commands.md
       - docs/keys.md
       - docs/reference.md
-      - docs/state-machine.md
-      - docs/algorithms.md
       - docs/formats.md
-      - docs/results.md
+      - docs/glossary.md
       - docs/contributing.md

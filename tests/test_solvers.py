@@ -1,4 +1,4 @@
-"""The examples that run real solvers, against theory. docs/examples.md has the figures."""
+"""The examples that run real solvers, against theory."""
 
 import shutil
 import subprocess

@@ -31,6 +31,17 @@ class AskTellGenerator(Generator):  # type: ignore[misc]
 
     A deep copy, which Xopt makes, has the same optimizer.
 
+    - Xopt 3.2 takes it as `Xopt(generator=generator, ..., strict=False)`, or in `AsynchronousXopt`.
+      Its `remove_data` removes nothing from the optimizer, so use `reject`.
+    - Optimas 0.10 takes it as `ExternalGenerator(ext_gen=generator, vocs=vocs)`. List each
+      simulated constraint among the `observables` too, or Optimas does not pass it on.
+    - libEnsemble takes it as its generator.
+
+    A point without results, or with NaN, is a failure. Earlier data may be handed in again after a
+    restart: what is known is ignored, and the rest is matched by its variables or added. A study's
+    pending points are handed out first. `suggest(n)` raises `ValueError` if the budget leaves fewer
+    than `n`.
+
     Args:
         vocs: The variables, objectives and constraints.
         optimizer: An algorithm's name, or an optimizer or study of `problem_of(vocs)`. Its

@@ -54,6 +54,15 @@ class AskTellDriver(Driver):  # type: ignore[misc]
     design pending. Afterwards `optimizer` is the optimizer or study, and `problem` the problem
     derived from the model. Each keyword is also one of `options`.
 
+    Design variables need both bounds, and their values at the start are the baseline. An array's
+    elements are `t[0]`, `t[1]` and so on by flat position, and `indices` work as in NumPy unless
+    `flat_indices` is set. A discrete variable must hold whole numbers. Values are in the declared
+    `units`, without `ref` or `scaler`, but an objective with a negative `scaler` is maximised. A
+    constraint on a design variable is a rule.
+
+    With `study`, a killed script carries on when it is started again. The driver runs in one
+    process, not under MPI.
+
     Args:
         budget: The number of runs of the model. One more puts the model at the pick.
         algorithm: An algorithm's name, by default "auto".

@@ -1,4 +1,9 @@
-"""What a design's values rest on: governing cases, standard errors and the pass rate."""
+"""What a design's values rest on: governing cases, standard errors and the pass rate.
+
+Standard errors and pass rates are withheld if there are fewer than 8 designs, or if a model's
+leave-one-out R² is below 0.7 for other reasons than noise. Five replicates restore a design's
+standard errors. A pass rate is also withheld if the design's copies contradict it.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass

@@ -166,6 +166,9 @@ def fit(source: Table | HasHistory) -> Model:
     noise or tolerances they learn from the nominal designs' means. A result is modelled in each
     case, as `drag.cruise`, and an objective or a constraint is that of its worst case.
 
+    Each is a Gaussian process, of the result's logarithm where that fits better. The width of its
+    intervals is set by cross-validation.
+
     Args:
         source: An optimizer, a study or a table.
 

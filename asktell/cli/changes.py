@@ -34,7 +34,13 @@ def revise(
     ] = None,
     dry_run: DryRun = False,
 ) -> None:
-    """Apply the file's changed problem, settings and simulator to the study. Every row is kept."""
+    """Apply the file's changed problem, settings and simulator to the study. Every row is kept.
+
+    Until a changed problem is applied, `run`, `ask` and `add` refuse to work. `revise` itself is
+    refused during a run. A pending candidate that has become illegal is cancelled, unless its
+    simulation is under way. If most of the front has become illegal, up to 8 legal designs near it
+    are handed out next.
+    """
     from asktell.engine.revision import Request
     from asktell.project.config import read_config
     from asktell.project.simulator_table import setup_of
@@ -69,7 +75,11 @@ def _new_names(texts: list[str]) -> dict[str, str]:
 def reject(
     file: File, ids: Ids, reason: Annotated[str, typer.Option(help="What is wrong.")] = "rejected"
 ) -> None:
-    """Mark rows as failed if their results cannot be trusted. The log keeps their values."""
+    """Mark rows as failed if their results cannot be trusted. The log keeps their values.
+
+    Telling the old values again does not bring a row back, so that an old results file is harmless.
+    `tell --correct` does, and `run --retry-failed` simulates it anew.
+    """
     from asktell.project.config import read_config
 
     read_config(file).stored(say).reject(ids, reason)
@@ -77,7 +87,11 @@ def reject(
 
 
 def reread(file: File, dry_run: DryRun = False) -> None:
-    """Read all kept folders again with the current outputs and checks. It simulates nothing."""
+    """Read all kept folders again with the current outputs and checks. It simulates nothing.
+
+    A value that can no longer be read stays, and counts as one of an older set-up. Values that you
+    corrected stay too, and so does a rejection.
+    """
     from asktell.execution.rereading import Rereading
     from asktell.project.config import read_config
     from asktell.project.simulator_table import from_config

@@ -20,7 +20,11 @@ def check(
         Path | None, typer.Option(metavar="DIR", help="Only read this finished simulation.")
     ] = None,
 ) -> None:
-    """Simulate the baseline or a central design, and show where each value comes from."""
+    """Simulate the baseline or a central design, and show where each value comes from.
+
+    If only the outputs or checks have changed since the last check, it reads that folder again.
+    `run` reuses the simulation, unless the problem is noisy.
+    """
     from asktell.checks import located
     from asktell.engine.calls import engine_of
     from asktell.execution.check_run import Trial

@@ -26,7 +26,12 @@ def confirm(
         typer.Option("-n", min=0, help="Simulations in each case. 0 prints the results so far."),
     ] = 20,
 ) -> None:
-    """Simulate a design again, with new seeds and within its tolerances. It adds to the budget."""
+    """Simulate a design again, with new seeds and within its tolerances. It adds to the budget.
+
+    It prints means with 95% t intervals, and the pass rate with an exact (Clopper-Pearson)
+    interval. If it is interrupted, the same command finishes the simulations. Without a simulator,
+    it queues them for `ask` and `tell`.
+    """
     from asktell.analysis.picking import pick
     from asktell.execution.confirming import Confirmation
     from asktell.ledger import fronts

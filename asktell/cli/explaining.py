@@ -17,7 +17,13 @@ _SHOWN_VARIABLES = 20
 
 
 def explain(file: Source, json: Json = False) -> None:
-    """Say which variables drive each result, what limits the front, and what to do next."""
+    """Say which variables drive each result, what limits the front, and what to do next.
+
+    A constraint is said to bind if a tenth of the front is within 3% of its limit. A bound may be
+    worth widening if three tenths of the front are within 1% of the range from it. Variables barely
+    matter if their shares add up to under 2% for every objective and constraint. Failures are
+    located if a cut through one variable separates them from the results better than chance would.
+    """
     from asktell.analysis.advice import advice
     from asktell.analysis.calibration import calibration, error_table, remarks
     from asktell.analysis.evidence import about_the_pick

@@ -28,7 +28,12 @@ def init(
         typer.Option(metavar="DIR", help="A finished simulation, to suggest outputs from."),
     ] = None,
 ) -> None:
-    """Write a commented starter file, from your own decks if given. It never overwrites a file."""
+    """Write a commented starter file, from your own decks if given. It never overwrites a file.
+
+    With --folder it suggests up to 100 labelled numbers, table columns and JSON values as outputs.
+    Each has been read back, and is the last of several until you add a `take`. Files above 4 MiB
+    are searched only for the labels near their end.
+    """
     if os.path.lexists(file):
         raise InputError(f"{file} exists, and is not overwritten. Give the new file's name first.")
     if decks:

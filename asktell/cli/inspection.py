@@ -34,7 +34,12 @@ def _output(table: "Table", output: Path | None, as_json: bool) -> None:
 
 
 def status(file: Source, json: Json = False) -> None:
-    """Show the progress, the best results and the failures of a study."""
+    """Show the progress, the best results and the failures of a study.
+
+    The gain is the share of the hypervolume that the last fifth of the feasible designs added (at
+    least 50, at most half). Its reference point is fixed: the worst of the first 30 feasible
+    designs, plus a tenth of their range. Progress beyond that point is not counted.
+    """
     from asktell.analysis.advice import limiting_factors
     from asktell.analysis.summary import summarize
     from asktell.engine.calls import engine_of

@@ -96,7 +96,8 @@ def print_table(table: "Table", *, as_json: bool) -> None:
 
     columns, aligned = columns_of(table), sys.stdout.isatty() and not as_json
     if aligned:
-        idle = ("folder", "status") if set(columns["status"]) <= {"ok"} else ("folder",)
+        idle = {"folder", *(f"folder.{case}" for case in table.problem.cases)}
+        idle |= {"status"} if set(columns["status"]) <= {"ok"} else set()
         columns = titled({n: v for n, v in columns.items() if n not in idle}, table.problem)
     print_rows(columns, as_json=as_json, aligned=aligned)
 

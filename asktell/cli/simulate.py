@@ -31,7 +31,11 @@ def run(
         bool, typer.Option("--once", help="With Slurm: collect, submit, and exit.")
     ] = False,
 ) -> None:
-    """Start or resume a study, and simulate until it is done. It exits with 1 if all failed."""
+    """Start or resume a study, and simulate until it is done. It exits with 1 if all failed.
+
+    It takes the pending candidates first, also those that `ask` handed out. With --once,
+    `max_failures` and `min_gain` hold across the calls, and --retry-failed cannot be used.
+    """
     from asktell.cli.live import LiveReport
     from asktell.cli.progress import RunDisplay
     from asktell.execution import loop

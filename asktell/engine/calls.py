@@ -307,7 +307,8 @@ class Calls(Generic[S]):
         they come from several set-ups of a simulator.
 
         Args:
-            n: The number of well-spread designs that are to represent it. None is all.
+            n: The number of well-spread designs that are to represent it, usually without its very
+                ends. None is all.
             limits: Such as "mass <= 500", on any result or variable. The front is then that of
                 the designs that meet them all.
 

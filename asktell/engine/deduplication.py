@@ -1,4 +1,8 @@
-"""Turning an algorithm's proposals into legal designs that have not been simulated."""
+"""Turning an algorithm's proposals into legal designs that have not been simulated.
+
+Real values count as equal within 2**-40 of their range (of their own size, if the range starts at
+0), and within 2**-22 if a rule depends on them.
+"""
 
 from collections.abc import Callable
 from functools import partial

@@ -106,7 +106,10 @@ class Revision:
             lines.append(f"{len(self._moved)} legal designs near the old front are tried next.")
         old, new = self._fronts
         same = len(np.intersect1d(old.ids, new.ids))
-        lines.append(f"The front had {len(old)} designs, and has {len(new)}; {same} are on both.")
+        lines.append(
+            f"The front had {len(old)} design{'s' * (len(old) != 1)}, and has {len(new)}; "
+            f"{same} {'is' if same == 1 else 'are'} on both."
+        )
         return "\n".join(filter(None, [*lines, mix]))
 
     def apply(self) -> None:

@@ -1,4 +1,4 @@
-"""Converting an engine to plain data, and back. docs/formats.md describes the format.
+"""Converting an engine to plain data, and back. `asktell.storage` describes the format.
 
 The messages of FormatError continue a sentence about the file.
 """

@@ -1,4 +1,10 @@
-"""Estimates of the designs' mean results, with standard errors, for a noisy simulator."""
+"""Estimates of the designs' mean results, with standard errors, for a noisy simulator.
+
+Each result in each case has a Gaussian process with a noise term. A design's estimate combines its
+own replicates with what the other designs predict for it, each weighted by its precision.
+Replicates show how much of the scatter is noise, and the level of noise is estimated locally. With
+fewer than 8 designs, and beyond the first 24 results, the estimate is the plain mean.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,10 @@
-"""Choosing a few points that represent a whole front."""
+"""Choosing a few points that represent a whole front.
+
+Nearly dominated points are dropped, an even sample of the rest is taken with objectives scaled to
+the front's range, and the centres are placed in it by k-medians. Each centre goes to a nearby
+point, the best converged by preference. It is deterministic, and the front's very ends are usually
+not chosen.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""Move designs that break a rule to legal designs nearby."""
+"""Move designs that break a rule to legal designs nearby.
+
+A design goes to the nearest point on the rule's boundary, where the best designs often lie. Where a
+rule has alternatives, a fifth of the moves go to a random one.
+"""
 
 from collections.abc import Callable
 

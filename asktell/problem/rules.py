@@ -1,4 +1,9 @@
-"""Check designs against the rules."""
+"""Check designs against the rules.
+
+A rule may be missed by 1e-14 of the size of its terms at that design, so that 8.2 - 2.2 >= 6 holds
+in any units. An equality of continuous variables may be missed by 1e-9. Comparisons inside a
+formula have no tolerance.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property

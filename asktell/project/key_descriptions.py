@@ -50,7 +50,10 @@ VARIABLE: Entries = {
     "type": (one_of(KINDS), 'By default "real", or "choice" if there are `choices`.'),
     "low": (either(NUMBER, list_of(NUMBER)), "The least value. An array may have a list."),
     "high": (either(NUMBER, list_of(NUMBER)), "The greatest value. Equal bounds fix a variable."),
-    "log": (FLAG | {"default": False}, "Whether each decade is searched equally."),
+    "log": (
+        FLAG | {"default": False},
+        "Whether each decade is searched equally. An integer then needs a `low` of at least 1.",
+    ),
     "step": (NUMBER, "The values are `low + k * step`."),
     "when": (TEXT, "A formula of other variables. While it is false, this has its first value."),
     "size": (WHOLE, "Makes it an array of so many variables: `t[0]`, `t[1]` and so on."),
@@ -111,7 +114,11 @@ SIMULATOR: Entries = {
     ),
     "timeout": (NUMBER, "Seconds for all steps together, after which their processes are ended."),
     "retries": (WHOLE, "Further attempts after a failure. They cost no budget."),
-    "retry_wait": (NUMBER, "Seconds before the first retry. It doubles, up to half an hour."),
+    "retry_wait": (
+        NUMBER,
+        "Seconds before the first retry. It doubles, up to half an hour. After a match of "
+        "`wait_if` it is 30 unless set.",
+    ),
     "protocol": (one_of(PROTOCOLS), "The format of the files of parameters and results."),
     "workers": (WHOLE, "Simulations at once."),
     "by_generation": (FLAG, "Wait for each generation, so that `workers` does not affect the run."),

@@ -58,6 +58,11 @@ def write_report(
 ) -> None:
     """Write the report of a finished or running study, as one HTML file that works offline.
 
+    The plots draw up to 1,500 designs of each kind, but selecting and picking use all. The page
+    holds 4 million values, and the curves of up to 500 designs. Past these limits it holds the best
+    and a sample, and says so. The 16 parallel axes go to the objectives and constraints, then the
+    main variables, then other results.
+
     Args:
         run: An optimizer or a study.
         path: The file to write.
@@ -197,7 +202,8 @@ def _fidelities(facts: dict[str, Any], history: Table) -> str:
 def _nearest(history: Table) -> str:
     if not len(nearest := fronts.least_violating(history, 5)):
         return ""
-    columns = {n: v for n, v in shown_columns(nearest)[0].items() if n not in ("status", "folder")}
+    idle = {"status", "folder", *(f"folder.{case}" for case in history.problem.cases)}
+    columns = {n: v for n, v in shown_columns(nearest)[0].items() if n not in idle}
     columns = titled(columns, history.problem)
     return "<h3>Nearest to feasible</h3>" + _table(columns, zip(*columns.values(), strict=True))
 

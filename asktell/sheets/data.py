@@ -1,6 +1,9 @@
 """Reading one column of measured data from a CSV file, an aligned text file or a workbook.
 
 Only one title is known here, or none, so the table is found by where its numbers begin.
+
+Headings, comments and a row of units are skipped. The column may end before the others, but a gap,
+text, a row of totals or a unit other than the problem's is refused.
 """
 
 import csv

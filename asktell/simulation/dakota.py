@@ -1,6 +1,11 @@
 """Dakota's parameters files (standard, APREPRO and JSON) and results files (standard and JSON).
 
 The formats are those of the Dakota manual's chapters "Variables" and "Responses".
+
+Variables come in the order continuous, integer ranges, then sets of integers, strings and reals,
+and state variables as reals, integers, then strings. An array comes as its elements. Reals have one
+more digit than Dakota writes, which makes them exact. Only function values are requested, and only
+those that the case gives.
 """
 
 import json

@@ -1,4 +1,14 @@
-"""Running steps as Dakota's analysis drivers, and combining the results of several."""
+"""Running steps as Dakota's analysis drivers, and combining the results of several.
+
+A step with {RESULTS} in its command gets the file results.out.N, and must write it. Other steps
+share results.out, and what a later one does with it decides the outcome:
+
+- If it leaves the file alone, or appends the missing values, the file is read as it is.
+- If it overwrites the file without reading it, its values are added, with a warning if two steps
+  give a non-zero value for one result.
+- If it reads the file and then rewrites it, its values replace the earlier ones, with a warning. So
+  does any rewrite that cannot be observed: on another node, or outside Linux.
+"""
 
 import re
 from collections.abc import Mapping

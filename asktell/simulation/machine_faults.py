@@ -1,4 +1,13 @@
-"""Telling a fault of the machine, such as a full disk or no licence, from one of the design."""
+"""Telling a fault of the machine, such as a full disk or no licence, from one of the design.
+
+The machine is at fault if a failed step's last lines mention a licence, a stale file handle or a
+full disk, and successful attempts do not print the same line, or if an attempt failed while less
+than 32 MiB of disk were free.
+
+If a design meets the same licence or file error in a second run, the run tries other designs. If
+one of them succeeds and that design then fails again, it counts as the design's failure. So does
+the third such error of a study's last design.
+"""
 
 import contextlib
 import itertools

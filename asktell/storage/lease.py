@@ -4,6 +4,9 @@ On some shared file systems a lock is local to the node that takes it. So a run 
 the folder `STUDY.owner`, with one file that identifies the process and is rewritten every few
 seconds. Renaming a folder onto one that is not empty fails on every node, which makes taking the
 lease atomic. The file has a unique name, so removing an expired lease cannot remove a newer one.
+
+After a kill, the same machine takes over at once, and another waits until the lease is 60 s old. A
+run that was suspended for that long may have lost its lease, and then stops before its next write.
 """
 
 import contextlib

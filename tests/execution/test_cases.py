@@ -354,23 +354,3 @@ def test_a_bad_condition_is_refused_before_anything_is_made(two, old, new, messa
     with pytest.raises(InputError, match=message):
         two.edit(old, new)("run")
     assert not (two.path / "beam.asktell").exists()
-
-
-def first_toml(page):
-    text = (Path(__file__).parents[2] / "docs" / page).read_text("utf-8")
-    return text.partition("```toml\n")[2].partition("```")[0]
-
-
-def test_the_file_in_the_page_on_cases_runs(tmp_path):
-    (beam := Project(tmp_path, first_toml("cases.md")))("run")
-    assert len(beam.designs) == 12 and "sag.storm" in beam.rows("front")[0]
-    for design in beam.front:
-        assert sag(design.params, 30) <= 2
-        assert design.results["mean_sag"] == pytest.approx(sag(design.params, 12))
-
-
-def test_the_file_in_the_page_on_noise_and_tolerances_runs(tmp_path):
-    (beam := Project(tmp_path, first_toml("uncertainty.md")))("run")
-    rng = np.random.default_rng(0)
-    depths = rng.normal(beam.front[0].params["depth"], 0.2 / 3, 10_000)
-    assert np.mean(rng.normal(30, 1, 10_000) / depths**3 <= 2) > 0.9 and depths.mean() < 3.2

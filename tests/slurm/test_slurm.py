@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import pytest
+from manual import follow
 from shell import Folder, alive, wait_until
 
 import asktell
@@ -450,6 +451,13 @@ def test_a_queued_job_of_a_changed_script_or_an_illegal_design_is_cancelled(tmp_
     partition("UP")
     folder("run")
     assert statuses(folder).count("ok") == 6 and not set(illegal) & set(folder.notes("started"))
+
+
+def test_the_page_on_clusters_prints_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    [best] = follow("clusters.md")
+    assert best.results["sag"] == pytest.approx(30 / best.params["depth"] ** 3)
+    assert "OMP_NUM_THREADS=2" in Path(best.folder, ".slurm.sh").read_text()
 
 
 def test_the_documented_dask_jobqueue_lines_replace_a_job_and_leave_the_threads(tmp_path):
