@@ -10,7 +10,7 @@ import numpy as np
 from asktell._arrays import Floats
 from asktell.surrogates.shared_kernel import SharedProcess, default_theta, tune
 
-_TUNING = 20  # evaluations of the likelihood
+_TUNING = 60  # evaluations of the likelihood
 _FIRST_NOISE = -10.0  # the log of the noise's variance at which tuning starts
 _SCALE_DEVIATION = 1.0  # of the prior on the scale, whose mean is 1
 _MAX_LOG = 140.0  # of a prediction, which keeps its square finite

@@ -69,7 +69,7 @@ def given_pair(name):
             return source.evaluate_true(torch.tensor(X)).numpy()
 
         functions = [functools.partial(at, fidelity) for fidelity in (1.0, 0.0)]
-        (low, high), best = source.bounds.numpy()[:, :-extra], source.optimizers[0, :-extra]
+        (low, high), best = source.bounds.numpy()[:, :-extra], source.optimizers.numpy()[0, :-extra]
     fine, coarse = (Task(lambda X, f=f: (f(X).reshape(-1, 1), None), low, high) for f in functions)
     return fine, coarse, fine.evaluate(np.array(best, dtype=float).reshape(1, -1))[0].item()
 

@@ -21,8 +21,9 @@ from asktell.engine.levels import Level
 from asktell.engine.state import Solutions
 from asktell.operators.distances import squared_distances
 
-_USEFUL = 0.75  # the error ratio below which a fidelity is worth its cost
 _PAIRS_TO_REJECT = 8  # a fidelity is not given up on fewer pairs than this
+_PAIRS = _PAIRS_TO_REJECT, 12  # as the number of pairs rises over this range...
+_USEFUL_RATIOS = 0.75, 0.95  # ...so does the error ratio up to which a fidelity is worth its cost
 _PROGRESS = 0.0, 0.5, 1.0  # as the budget is spent...
 _COARSE_SHARES = 0.5, 0.4, 0.1  # ...this share of it goes to the coarse fidelities
 _MOST_PER_FINE = 7.0  # coarse designs for each fine one, however cheap they are
@@ -49,7 +50,7 @@ class Schedule:
         self._useful: dict[int, CorrectedLevel] = {}
         for place, level in list(enumerate(self._levels))[1:]:
             corrected = CorrectedLevel(level, self._all, responses, rng)
-            is_rejected = corrected.error_ratio > _USEFUL and corrected.pairs >= _PAIRS_TO_REJECT
+            is_rejected = not _helps(corrected) and corrected.pairs >= _PAIRS_TO_REJECT
             if not (is_rejected or _mostly_fails(level)):
                 self._useful[place] = corrected
                 self._all += corrected.estimates
@@ -81,7 +82,7 @@ class Schedule:
 
     def _is_tested(self) -> bool:
         coarsest = self._useful[max(self._useful)]
-        return coarsest.pairs >= LEAST_PAIRS and coarsest.error_ratio <= _USEFUL
+        return coarsest.pairs >= LEAST_PAIRS and _helps(coarsest)
 
     def _quotas(self, ladder: list[int], count: int) -> list[int]:
         """The designs for each level, such that the coarse ones get their shares of the budget."""
@@ -100,7 +101,7 @@ class Schedule:
         U, n_obj = source.estimates.U[free], self._responses.n_obj
         if not len(free) or not most:
             return U[:0]
-        if source.pairs < LEAST_PAIRS or source.error_ratio > _USEFUL:
+        if source.pairs < LEAST_PAIRS or not _helps(source):
             wanted = LEAST_PAIRS if source.pairs < LEAST_PAIRS else _PAIRS_TO_REJECT
             count = max(wanted - source.pairs - len(target.waiting), 0)
             solutions = self._solutions(source)[0][free]
@@ -144,6 +145,11 @@ class Schedule:
         G = values[:, n_obj:] + _MARGIN * deviations * (np.isinf(low) * 1.0 - np.isinf(high))
         ids, U = source.estimates.ids, source.estimates.U
         return Solutions(ids, U, values[:, :n_obj], self._responses.violation(G), ids > 0), G
+
+
+def _helps(level: CorrectedLevel) -> bool:
+    """Later pairs crowd at the front, where a model without coarse results also does well."""
+    return bool(level.error_ratio <= np.interp(level.pairs, _PAIRS, _USEFUL_RATIOS))
 
 
 def _mostly_fails(level: Level) -> bool:
