@@ -3,14 +3,16 @@
 Usage: python uncertainty.py JOB [--half tuning|reported] [--seeds N] [--file CSV]
        python uncertainty.py table [--file CSV]
 
-JOB is cases, noise, quiet, tolerances or speed. Runs that the file already has are skipped. The
+JOB is cases, noise, uneven, quiet, tolerances or speed. Runs that the file has are skipped. The
 baselines for noise are the jobs `botorch`, which needs the extra `yardstick`, and `duplicates`,
 which is run with an older release on PYTHONPATH.
 
 Most problems come from pymoo. The cases, the noise and the tolerances are added here:
 
-- A case evaluates the problem at a point that is shifted by 6% of each range, in a fixed direction.
+- A case evaluates the problem at a point that is moved 6% or 20% of the way to a fixed corner.
 - Noise is normal, with a share of the front's range, or of a constraint's standard deviation.
+  In the job `uneven` it rises tenfold with the first objective, from one end of the front to the
+  other, and the share is that in the middle.
 - A tolerance is 3% of each range, except in the two published reliability problems.
 """
 
@@ -26,6 +28,7 @@ import moocore
 import numpy as np
 from pymoo.problems import get_problem
 from yardstick.rivals import botorch_nehvi
+from yardstick.subsets import best_subset_score
 
 import asktell
 from asktell import Problem, Real
@@ -101,15 +104,14 @@ def finish(opt, evaluate):
     return opt
 
 
-def in_case(name, X, case):
-    """The shift is towards the middle of the box, so that it stays inside the bounds."""
+def in_case(name, X, case, shift):
     function, low, high, _ = source(name)
     towards = low + (high - low) * np.random.default_rng(case).integers(2, size=len(low))
-    return function(X + 0.06 * (towards - X))
+    return function(X + shift * (towards - X))
 
 
-def worst(name, X):
-    F, G = zip(*(in_case(name, X, case) for case in range(3)), strict=True)
+def worst(name, shift, X):
+    F, G = zip(*(in_case(name, X, case, shift) for case in range(3)), strict=True)
     return np.max(F, axis=0), np.max(G, axis=0)
 
 
@@ -122,10 +124,10 @@ def as_built(name, X, samples):
 
 
 @functools.cache
-def reference(name, job):
+def reference(name, job, shift=0):
     """The front of a long run of NSGA-II on the true values."""
     problem, budget = stated(name), 20_000
-    true = functools.partial(worst, name) if job == "cases" else source(name)[0]
+    true = functools.partial(worst, name, shift) if job == "cases" else source(name)[0]
     if job == "tolerances":
         problem = Problem(problem.variables, problem.objectives, {"rate": f">= {RATE}"})
         budget, true = 3_000, lambda X: as_built(name, X, 8_000)
@@ -141,34 +143,44 @@ def igd_plus(front, F, G):
 
 
 def cases(name, setting, seed):
-    """48 designs, with each case told or with only the worst."""
+    """48 designs, with each case told or with only the worst.
+
+    `true` is the score of 32 well-chosen points of the true front. A search that starts with a
+    sample of 16 can hardly beat that.
+    """
+    way, shift = setting.split()[0], float(setting.split()[1])
 
     def each(batch):
         results = [
-            in_case(name, x[None], int(c.case[1])) for x, c in zip(batch.X, batch, strict=True)
+            in_case(name, x[None], int(c.case[1]), shift)
+            for x, c in zip(batch.X, batch, strict=True)
         ]
         return [np.vstack(part) for part in zip(*results, strict=True)]
 
-    if setting == "each":
+    if way == "each":
         problem = stated(name, cases={f"c{case}": {} for case in range(3)})
         opt = finish(asktell.create(problem, budget=144, seed=seed), each)
     else:
         opt = asktell.create(stated(name), budget=48, seed=seed)
-        finish(opt, lambda batch: worst(name, batch.X))
-    return {"score": igd_plus(reference(name, "cases"), *worst(name, opt.front().X))}
+        finish(opt, lambda batch: worst(name, shift, batch.X))
+    front = reference(name, "cases", shift)
+    unit = (front - front.min(axis=0)) / np.ptp(front, axis=0)
+    score = igd_plus(front, *worst(name, shift, opt.front().X)) if len(opt.front()) else np.inf
+    return {"score": score, "true": best_subset_score(unit, unit, 32)}
 
 
-def noise(name, share, seed, *, way="noisy"):
+def noise(name, share, seed, *, way="noisy", uneven=False):
     """160 simulations. `z`, `error` and `stated` are those of the pick's first objective."""
     (function, low, high, _), front = source(name), reference(name, "noise")
     spread = function(np.random.default_rng(0).uniform(low, high, (500, len(low))))[1].std(axis=0)
     rng, sizes = np.random.default_rng(seed), (np.ptp(front, axis=0), spread)
 
     def evaluate(X):
-        pairs = zip(function(X), sizes, strict=True)
-        return [
-            true + float(share) * size * rng.standard_normal(true.shape) for true, size in pairs
-        ]
+        values = function(X)
+        along = ((values[0][:, :1] - front[:, 0].min()) / sizes[0][0]).clip(0, 1)
+        level = float(share) * (10 ** (along - 0.5) if uneven else 1)
+        pairs = zip(values, sizes, strict=True)
+        return [true + level * size * rng.standard_normal(true.shape) for true, size in pairs]
 
     if way == "botorch":
         problem = stated(name)
@@ -229,8 +241,9 @@ def speed(name, setting, seed):
 
 JOBS = {
     "speed": ("speed", ["noise", "tolerances"], speed),
-    "cases": ("cases", ["each", "worst"], cases),
+    "cases": ("cases", ["each 0.06", "worst 0.06", "each 0.2", "worst 0.2"], cases),
     "noise": ("noise", ["0.05", "0.2"], noise),
+    "uneven": ("noise", ["0.1"], functools.partial(noise, uneven=True)),
     "duplicates": ("noise", ["0.05", "0.2"], functools.partial(noise, way="duplicates")),
     "botorch": ("noise", ["0.05", "0.2"], functools.partial(noise, way="botorch")),
     "quiet": ("noise", ["noisy", "plain"], lambda name, way, seed: noise(name, 0, seed, way=way)),
@@ -250,7 +263,7 @@ def measure(job, half, seeds, file):
     for seed in range(1, seeds + 1):
         for key in ((job, n, s, str(seed)) for n in PROBLEMS[kind][half] for s in settings):
             if key not in done:
-                if kind != "speed":
+                if kind in ("noise", "tolerances"):
                     reference(key[1], kind)  # so that it is not timed
                 start = time.process_time()
                 row = run(*key[1:3], seed) | {"seconds": time.process_time() - start}
@@ -273,14 +286,16 @@ def table(file):
             *key,
             f"{len(rows)} runs: {np.median(scores):.4g}, {min(scores):.3g}-{max(scores):.3g}",
         )
-    noisy, tolerant = ([r for r in stored(file) if r["job"] == j] for j in ("noise", "tolerances"))
-    if len(z := column(noisy, "z")):
-        ratio = np.sqrt(
-            np.mean(column(noisy, "stated") ** 2) / np.mean(column(noisy, "error") ** 2)
-        )
-        print(f"Picks: mean z {z.mean():.2f}, within 2: {np.sum(abs(z) <= 2)} of {len(z)}")
-        print(f"Stated over true RMS error: {ratio:.2f}")
-        print(f"Truly feasible: {column(noisy, 'true').sum():g} of {len(column(noisy, 'true'))}")
+    for job in ("noise", "uneven"):
+        rows = [row for row in stored(file) if row["job"] == job]
+        if len(z := column(rows, "z")):
+            stated, error, feasible = (column(rows, name) for name in ("stated", "error", "true"))
+            print(
+                f"{job}: mean z {z.mean():.2f}, within 2: {np.sum(abs(z) <= 2)} of {len(z)},",
+                f"stated over true RMS error {np.linalg.norm(stated) / np.linalg.norm(error):.2f},",
+                f"truly feasible: {feasible.sum():g} of {len(feasible)}",
+            )
+    tolerant = [row for row in stored(file) if row["job"] == "tolerances"]
     if len(rates := column(tolerant, "true")):
         print(f"Picks with a true pass rate of 0.97: {np.sum(rates >= 0.97)} of {len(rates)}")
 

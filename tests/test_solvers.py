@@ -9,6 +9,7 @@ import pytest
 from scipy.integrate import quad, solve_bvp
 from starters import offered_values
 
+import asktell
 from asktell.project.config import read_config
 
 
@@ -115,6 +116,19 @@ def test_the_diffuser_agrees_with_exact_flows(examples):
     assert history[2].results["slowest"] < 0 <= front.G.min()
     offered = offered_values(examples / "openfoam/blockMeshDict.in", history[0].folder)
     assert {history[0].results[name] for name in ("inlet_pressure", "slowest")} <= offered
+
+
+@needs_openfoam
+def test_the_fine_mesh_is_nearer_to_the_exact_flow_than_the_coarse_one(examples):
+    config = read_config(examples / "openfoam/two_meshes.toml")
+    keys = {key: value for key, value in config.simulator.items() if key != "workers"}
+    solve = asktell.Simulator(config.problem, base=examples / "openfoam", folder=examples, **keys)
+    design, exact = {"length": 40, "ratio": 1, "early": 0.5}, 3 * 40 / 200  # Poiseuille
+    coarse, fine = (
+        abs(solve(design | {"fidelity": name, "cells": cells})["inlet_pressure"] / exact - 1)
+        for name, cells in (("coarse", 10), ("fine", 40))
+    )
+    assert fine < coarse / 2 and coarse < 0.03
 
 
 @needs_openfoam

@@ -24,11 +24,11 @@ from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
-import moocore
 import numpy as np
 from problems import Task, task
 from rivals import botorch_fidelities
 from scoring import RESULTS, reference_front
+from subsets import best_subset_score
 
 import asktell
 
@@ -122,19 +122,7 @@ def score(name, X):
         return max((F.min() - given_pair(name)[2]) / spreads(name)[0], 1e-8)
     front = reference_front(name)
     low, span = front.min(axis=0), np.ptp(front, axis=0)
-    return best_subset_score((F - low) / span, (front - low) / span)
-
-
-def best_subset_score(F, front):
-    """The IGD+ of the best designs, as found by greedy choice and then exchanges."""
-    F = F[moocore.is_nondominated(F)]
-    distances = np.linalg.norm(np.maximum(F[:, None] - front, 0), axis=2)
-    chosen = []
-    for turn in range(4 * BEST):
-        chosen = chosen[1:] if turn >= BEST else chosen
-        rest = distances[chosen].min(axis=0, initial=np.inf)
-        chosen.append(np.minimum(distances, rest).mean(axis=1).argmin())
-    return distances[chosen].min(axis=0).mean()
+    return best_subset_score((F - low) / span, (front - low) / span, BEST)
 
 
 def run(job, name, seed):
