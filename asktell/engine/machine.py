@@ -5,6 +5,7 @@ algorithm then works outside any transaction, and its outcome is stored if it st
 """
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -217,16 +218,20 @@ class Engine(Bookkeeping):
             count = max(self._wanted(n) - len(queue), left)
             cursor, planned = self._cursor(), self.counters.rows_at_last_plan
         schema, repeated = search.schema, []
-        reserved = set(schema.space.near_keys(queue.designs)) if len(queue) else set()
+
+        @functools.cache
+        def reserved(level: int) -> set[int]:
+            X = queue.designs[queue.levels <= level]
+            return set(schema.space.near_keys(X)) if len(X) else set()
 
         def known(keys: list[int], *, cancelled: bool = True, level: int = 0) -> set[int]:
-            return self._known(keys, cancelled=cancelled, level=level) | reserved
+            return self._known(keys, cancelled=cancelled, level=level) | reserved(level)
 
         with self._calling(search):
             X, levels = search.schedule(count, known)
             if not len(X):
                 X = (
-                    cursor.upcoming(count, self._known, reserved)
+                    cursor.upcoming(count, self._known, reserved(0))
                     if cursor
                     else search.breed(count, known)
                 )

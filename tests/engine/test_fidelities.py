@@ -8,7 +8,7 @@ import pytest
 from toys import MESHES, finish, make, meshes
 
 import asktell
-from asktell import InputError, Problem, Real
+from asktell import InputError, Integer, Problem, Real
 
 COSTS = {"coarse": 0.1, "fine": 1}
 
@@ -79,6 +79,17 @@ def test_a_coarse_model_that_always_fails_is_given_up():
             else:
                 opt.tell(candidate.id, meshes(candidate.params))
     assert counts(opt.history)["fine"] >= 12 and len(opt.front())
+
+
+def test_a_small_space_is_not_exhausted_by_its_coarse_results():
+    problem = Problem({"n": Integer(0, 11)}, {"f": "min"}, fidelities=MESHES.fidelities)
+    opt = finish(create(problem, budget=20), lambda p: {"f": (p["n"] - 7) ** 2 + 1 / p["cells"]})
+    assert opt.done_reason == "space exhausted" and counts(opt.history)["fine"] == 12
+    assert opt.front()[0].params["n"] == 7
+
+
+def test_one_ask_for_the_whole_budget_leaves_half_of_it_to_the_last_fidelity():
+    assert counts(create().ask(500)) == {"coarse": 80, "fine": 8}
 
 
 def test_three_fidelities_are_used_in_falling_numbers():

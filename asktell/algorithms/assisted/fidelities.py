@@ -27,7 +27,7 @@ _USEFUL_RATIOS = 0.75, 0.95  # ...so does the error ratio up to which a fidelity
 _PROGRESS = 0.0, 0.5, 1.0  # as the budget is spent...
 _COARSE_SHARES = 0.5, 0.4, 0.1  # ...this share of it goes to the coarse fidelities
 _MOST_PER_FINE = 7.0  # coarse designs for each fine one, however cheap they are
-_MOST_COARSE = 0.5  # the share of the budget left that one batch may spend on coarse designs
+_MOST_COARSE = 0.5  # the share of the budget left that coarse designs under way may cost
 _MARGIN = 0.5  # standard deviations by which a corrected constraint is moved towards its limit
 
 Sample = Callable[[int], Floats]
@@ -69,14 +69,16 @@ class Schedule:
             parts.append((U, finer))
             count, left = count - len(U), left - len(U) * self._levels[finer].cost
         # What is left must also pay for promoting the new designs.
-        budget = min(_MOST_COARSE * left, left - 1)
-        count = min(count, int(budget / self._levels[ladder[-1]].cost + 1e-6))
+        coarsest = self._levels[ladder[-1]]
+        waiting = coarsest.cost * len(coarsest.waiting)
+        budget = min(_MOST_COARSE * (left + waiting) - waiting, left - 1)
+        count = min(count, int(budget / coarsest.cost + 1e-6))
         if count > 0:
             U = self._new(count, sample, search)
-            is_lost = _likely_to_fail(self._levels[ladder[-1]], U) & self._is_tested()
+            is_lost = _likely_to_fail(coarsest, U) & self._is_tested()
             parts += [(U[is_lost], 0), (U[~is_lost], ladder[-1])]
         elif not any(len(U) for U, _ in parts):
-            parts.append((self._promoted(0, ladder[1], 1, 1), 0))
+            parts.append((self._promoted(0, ladder[1], 1, 1, least=1), 0))
         levels = np.concatenate([np.full(len(U), level) for U, level in parts])
         return (np.vstack([U for U, _ in parts]), levels) if len(levels) else None
 
@@ -94,8 +96,11 @@ class Schedule:
         quotas: list[int] = np.diff(ends, prepend=0).tolist()
         return quotas
 
-    def _promoted(self, finer: int, coarser: int, quota: int, most: int) -> Floats:
-        """`U` of the designs that go from one level to another."""
+    def _promoted(self, finer: int, coarser: int, quota: int, most: int, least: int = 0) -> Floats:
+        """`U` of the designs that go from one level to another.
+
+        Until the coarser has proved useful, they are those that a comparison needs, or `least`.
+        """
         source, target = self._useful[coarser], self._levels[finer]
         free = np.flatnonzero(source.is_promotable)
         U, n_obj = source.estimates.U[free], self._responses.n_obj
@@ -103,7 +108,7 @@ class Schedule:
             return U[:0]
         if source.pairs < LEAST_PAIRS or not _helps(source):
             wanted = LEAST_PAIRS if source.pairs < LEAST_PAIRS else _PAIRS_TO_REJECT
-            count = max(wanted - source.pairs - len(target.waiting), 0)
+            count = max(wanted - source.pairs - len(target.waiting), least)
             solutions = self._solutions(source)[0][free]
             taken = np.vstack((target.U, target.waiting, target.failed))
             return U[for_comparison(solutions, taken, self._context.genes, min(count, most))]
