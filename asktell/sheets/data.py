@@ -6,13 +6,14 @@ Headings, comments and a row of units are skipped. The column may end before the
 text, a row of totals or a unit other than the problem's is refused.
 """
 
+import collections
 import csv
 import functools
 import io
 import itertools
 import math
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -92,10 +93,8 @@ def _text_rows(
 ) -> tuple[_Rows, int]:
     """The rows of data, and the column's position in them."""
     lines = list(io.StringIO(file.text([str(column)], table.notes), newline=""))
-    comments = {n for n, line in enumerate(lines, 1) if _COMMENT.match(line) or is_rule(line)}
-    for n in comments:  # one of them may be the header
-        lines[n - 1] = re.sub(r"^\s*[#%/]+", lambda mark: " " * len(mark[0]), lines[n - 1])
-    filled = ((n, line) for n, line in enumerate(lines, 1) if line.strip(",;| \t\r\n"))
+    comments: set[int] = set()
+    filled = _filled_lines(lines, comments)
     sample = list(itertools.islice(filled, _TOP_ROWS))
     splits = {}
     for delimiter in "\t;|, ":
@@ -106,6 +105,11 @@ def _text_rows(
     header, start, place = _locate(top, column, table.source)
     _check_unit(top[header:start], place, unit, table)
     first, (widest, titles) = top[start][0], top[start if header is None else header]
+    further = list(itertools.islice(filled, limits.CURVE_LENGTH + _TOP_ROWS))
+    if len(further) > limits.CURVE_LENGTH - _TOP_ROWS:
+        body = (line for n, line in sample + further if n >= first and n not in comments)
+        _refuse_long_column(body, delimiter, len(top[start][1]), place, table)
+    collections.deque(filled, maxlen=0)  # to find the remaining comments
     lines = ["\n" if n in comments and n >= first else line for n, line in enumerate(lines, 1)]
     if delimiter == "," and _has_decimal_commas(top[start:], titles, column, table):
         delimiter = "\t"
@@ -128,6 +132,32 @@ def _text_rows(
         table.columns = Columns(names, numeric=names[place : place + 1])
         refuse_split_numbers(table, names, rows, lines)
     return _with_gaps(rows, comments), place
+
+
+def _filled_lines(lines: list[str], comments: set[int]) -> Iterator[tuple[int, str]]:
+    """Each line that is not blank, with its number. The comments on the way go into `comments`.
+
+    Their marks are blanked in `lines`, since one of them may be the header.
+    """
+    for n, line in enumerate(lines, 1):
+        if _COMMENT.match(line) or is_rule(line):
+            comments.add(n)
+            line = lines[n - 1] = re.sub(r"^\s*[#%/]+", lambda mark: " " * len(mark[0]), line)
+        if line.strip(",;| \t\r\n"):
+            yield n, line
+
+
+def _refuse_long_column(
+    lines: Iterable[str], delimiter: str, width: int, place: int, table: Sheet
+) -> None:
+    """Count the column's cells before the whole file is converted, which takes far longer."""
+    rows = (line.split(None if delimiter == " " else delimiter) for line in lines)
+    count = sum(len(cells) == width and is_number(_cell(cells, place)) for cells in rows)
+    if count > limits.CURVE_LENGTH:
+        raise FormatError(
+            f"{table.source}: the column has more than {limits.CURVE_LENGTH:,} values, the limit "
+            "for a list of data. Keep every n-th row."
+        )
 
 
 def _check_unit(header: _Rows, place: int, declared: str | None, table: Sheet) -> None:

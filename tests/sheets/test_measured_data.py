@@ -3,7 +3,7 @@
 import pytest
 from sheet_files import workbook
 
-from asktell import AskTellError
+from asktell import AskTellError, limits
 from asktell.sheets.data import read_column
 
 FORCE = [0.0, 1250.5, -3.25]
@@ -113,3 +113,18 @@ def test_a_unit_other_than_the_declared_one_is_refused(name, tmp_path):
     assert read_column(path, "Force", unit="N") == FORCE
     with pytest.raises(AskTellError, match="in 'N', but the problem has it in 'kN'"):
         read_column(path, "Force", unit="kN")
+
+
+@pytest.mark.parametrize("delimiter", ",; ")
+def test_a_column_beyond_the_limit_is_refused_but_a_short_one_beside_it_is_read(
+    read, delimiter, monkeypatch
+):
+    monkeypatch.setattr(limits, "CURVE_LENGTH", 600)
+
+    def file(length):
+        rows = (f"{n:4}{delimiter}{'2.5' if n < length else ''}\n" for n in range(2000))
+        return f"Time{delimiter}Force\n{''.join(rows)}# the end\n"
+
+    assert read(file(600), "Force") == [2.5] * 600
+    with pytest.raises(AskTellError, match="more than 600 values"):
+        read(file(601), "Force")
