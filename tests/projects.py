@@ -7,7 +7,8 @@ import json
 import logging
 from pathlib import Path
 
-from asktell.cli import app
+from in_process import APP
+
 from asktell.project.config import read_config
 
 BEAM = """
@@ -66,7 +67,7 @@ class Project:
         logger.addHandler(handler)
         try:
             with contextlib.redirect_stdout(output), contextlib.redirect_stderr(errors):
-                status = app([command, str(self.toml), *map(str, arguments)], standalone_mode=False)
+                status = APP([command, str(self.toml), *map(str, arguments)], standalone_mode=False)
         finally:
             logger.removeHandler(handler)
             self.said = errors.getvalue()

@@ -8,6 +8,8 @@ import sys
 import time
 from pathlib import Path
 
+from in_process import asktell_command
+
 from asktell import Study
 
 PROBLEM = """
@@ -69,10 +71,9 @@ class Folder:
         return subprocess.Popen(words, encoding="utf-8", **pipes | options)
 
     def __call__(self, command, *arguments, status=0, stdin=""):
-        """Standard output; standard error is left in `said`."""
-        process = self.start(command, *arguments)
-        output, self.said = process.communicate(stdin, timeout=200)
-        assert process.returncode == status and "Traceback" not in output, self.said
+        """Standard output of a command in this process; standard error is left in `said`."""
+        ended, output, self.said = asktell_command(command, self.toml, *arguments, stdin=stdin)
+        assert ended == status and "Traceback" not in output, self.said
         return output
 
     def rows(self, command, *arguments):
