@@ -20,7 +20,13 @@ def check_commands(feature):
                 ask_and_tell(feature, study, 8)
             assert len(study.front())
         log, workbook = toml.with_name("log"), toml.with_name("rows.xlsx")
-        for name, *words in (["status"], ["pick"], ["explain"], ["report"], ["front", "-o", workbook]):
+        for name, *words in (
+            ["status"],
+            ["pick"],
+            ["explain"],
+            ["report"],
+            ["front", "-o", workbook],
+        ):
             (process := start(command, log, name, toml, *words)).join()
             assert process.exitcode == 0 and "Warning: " not in log.read_text(), log.read_text()
 
@@ -34,7 +40,9 @@ def check_calibration():
         formulas={"misfit": "sum((force - measured) ** 2)"},
     )
     optimizer = asktell.create(problem, budget=15, seed=1)
-    asktell.run(optimizer, lambda p: {"force": [p["slope"] * x + p["bend"] * x**2 for x in (1, 2, 3)]})
+    asktell.run(
+        optimizer, lambda p: {"force": [p["slope"] * x + p["bend"] * x**2 for x in (1, 2, 3)]}
+    )
     assert abs(optimizer.front()[0].params["slope"] - 2) < 1e-3
 
 
