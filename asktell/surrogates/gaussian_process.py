@@ -15,8 +15,9 @@ import numpy as np
 from asktell._arrays import Floats
 from asktell.operators.distances import root, squared_distances, squared_norms
 
+LEAST_NOISE = -18.0  # the log of its variance, for a model that interpolates
 _PRIOR_VARIANCES = np.log([0.1, 0.3, 0.3, 1e-3])  # some trend, and little noise
-_VARIANCE_BOUNDS = [(-9.0, 9.0)] * 3 + [(-18.0, 5.0)]
+_VARIANCE_BOUNDS = [(-9.0, 9.0)] * 3 + [(LEAST_NOISE, 5.0)]
 _LENGTH_BOUNDS = -5.0, 6.0
 _WARP_BOUNDS = -5.0, 5.0
 # The standard deviations of the normal priors: loose, but enough to steady a fit to few points.
@@ -171,11 +172,13 @@ def tune(
     max_rows: int = 200,
     restart: bool = False,
     smooth: bool = False,
+    least_noise: float = LEAST_NOISE,
 ) -> Floats:
     """`theta` after about so many `evaluations` of L-BFGS-B on the posterior.
 
     The cost is cubic in the rows, so at most `max_rows` evenly spaced ones are used. `restart`
     adds a second start from short length scales, in case the noise is really fine detail.
+    `least_noise` is the lower bound of the last hyperparameter, the log of the noise's variance.
     """
     from scipy.optimize import minimize
 
@@ -184,6 +187,7 @@ def tune(
     if y.std() < 1e-100 or not d:
         return theta
     bounds = [_WARP_BOUNDS] * d + [_LENGTH_BOUNDS] * d + _VARIANCE_BOUNDS
+    bounds[-1] = least_noise, bounds[-1][1]
     y = (y - y.mean()) / y.std()
     unit = np.repeat(_STEP_SIZES, [d, d, 4])
 

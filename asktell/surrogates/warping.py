@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from asktell._arrays import Floats
-from asktell.surrogates.gaussian_process import Process, tune
+from asktell.surrogates.gaussian_process import LEAST_NOISE, Process, tune
 
 
 class Warp:
@@ -107,7 +107,15 @@ class WarpedProcess:
         predicted = (self._warped - self.process.errors()).clip(*warp.limits)
         return np.abs(warp.scale * (warp.ratio(predicted) - warp.ratio(self._warped)))
 
-    def tuned(self, evaluations: int, *, restart: bool) -> Floats:
+    def tuned(self, evaluations: int, *, restart: bool, least_noise: float = LEAST_NOISE) -> Floats:
         """Better hyperparameters for this model; see `tune`."""
         X, theta = self._X, self._theta
-        return tune(X, self._warped, theta, evaluations, restart=restart, smooth=self._smooth)
+        return tune(
+            X,
+            self._warped,
+            theta,
+            evaluations,
+            restart=restart,
+            smooth=self._smooth,
+            least_noise=least_noise,
+        )

@@ -12,6 +12,7 @@ from asktell.engine.context import Context
 from asktell.engine.state import Solutions, best_of
 from asktell.operators.distances import scaled, spans
 from asktell.operators.sorting import ranks
+from asktell.surrogates.gaussian_process import LEAST_NOISE
 from asktell.surrogates.preprocessing import encode
 from asktell.surrogates.warping import Asinh, WarpedProcess
 
@@ -21,6 +22,9 @@ _SAFETY_MARGIN = 0.5  # standard deviations by which a design must be predicted 
 _SPREAD_SAMPLES = 6  # from which the standard deviation of a formula is estimated
 _PREDICTED_AT_ONCE = 4_096  # rows, which bounds the memory of a covariance matrix
 _WARPS = Asinh(1e3), Asinh(1.0), Asinh(0.1)  # from nearly linear to nearly logarithmic
+_FAILURE_NOISE = -2.0
+"""The least log variance of the noise in the model of failures. To interpolate the step at the edge
+of a failing region, its length scales would collapse, and it would predict one risk everywhere."""
 
 
 def _fit(X: Floats, y: Floats, theta: Floats, warps: tuple[Asinh, ...] = _WARPS) -> WarpedProcess:
@@ -160,7 +164,10 @@ class Models:
         thetas, rows = self.data.thetas.copy(), list(self._outputs)
         for place in range(min(len(rows), _TUNED_AT_ONCE)):
             row = rows[(turn * _TUNED_AT_ONCE + place) % len(rows)]
-            thetas[row] = self._outputs[row].tuned(evaluations, restart=turn % 4 == 3)
+            noise = _FAILURE_NOISE if row == len(thetas) - 1 else LEAST_NOISE
+            thetas[row] = self._outputs[row].tuned(
+                evaluations, restart=turn % 4 == 3, least_noise=noise
+            )
         return thetas
 
 
