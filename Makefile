@@ -3,9 +3,16 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 TORCH ?= torch==2.13.0
 DAKOTA ?= dakota
+OLDEST_PYTHON ?= python3.11
+NEWEST_PYTHON ?= python3.15
+CHECKS = tests/release_checks
+# Tests start many processes, each of which would otherwise compile the package where
+# PYTHONDONTWRITEBYTECODE is set.
+COMPILE = $(BIN)/python -m compileall -q asktell
 STUDY = demo/injector.toml
 
-.PHONY: demo test released slurm dakota frameworks lint docs
+.PHONY: demo test solvers released slurm dakota frameworks lint docs
+.PHONY: release installs kills growth refusals start-up
 
 # A rocket injector, optimized by way of a separate program, with a stop and a resume.
 demo: $(VENV)/.plot
@@ -19,14 +26,31 @@ demo: $(VENV)/.plot
 	$(BIN)/asktell report $(STUDY)
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto --dist worksteal
+	$(COMPILE)
+	$(BIN)/python -m pytest -n auto --dist worksteal -m "not solvers"
+
+# The other tests: real solvers, the browser, the examples, the manual and many kills.
+solvers: $(VENV)/.test
+	$(COMPILE)
+	$(BIN)/python -m pytest -n auto --dist worksteal -m solvers
+
+# The release check. Each part is a target of its own.
+release: installs released kills growth refusals start-up
+
+installs:
+	$(CHECKS)/installs $(OLDEST_PYTHON) $(NEWEST_PYTHON)
+
+kills growth refusals start-up: $(VENV)/.test
+	$(BIN)/python $(CHECKS)/$(subst -,_,$@).py
 
 # The tests of each released commit, against this code.
 released: $(VENV)/.test
+	$(COMPILE)
 	$(BIN)/python tests/released/old_tests.py -- -n auto --dist worksteal
 
 # Starts a Slurm of its own, which needs root.
 slurm: $(VENV)/.test
+	$(COMPILE)
 	tests/slurm/with-slurm $(BIN)/python -m pytest tests/slurm
 
 # Compares with a real Dakota, which conda-forge has: make dakota DAKOTA=/path/to/dakota

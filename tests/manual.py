@@ -11,7 +11,8 @@ import re
 import shlex
 from pathlib import Path
 
-from asktell.cli import app
+from in_process import APP
+
 from asktell.project.config import read_config
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -49,7 +50,7 @@ def printed_by(arguments):
     """Standard output as on a terminal, and then the messages."""
     output, messages = Terminal(), io.StringIO()
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(messages):
-        assert not app(arguments, standalone_mode=False), messages.getvalue()
+        assert not APP(arguments, standalone_mode=False), messages.getvalue()
     return output.getvalue() + messages.getvalue()
 
 

@@ -8,6 +8,8 @@ import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
+pytestmark = pytest.mark.solvers
+
 TRUE = {"r_coil": 6.2, "l_coil": 0.55, "r_loss": 32, "l_spring": 38, "c_mass": 330}
 
 

@@ -28,10 +28,12 @@ def output(*command, cwd):
         ("own_algorithm.py", f"radius {0.2 * 0.9**11:.3f}"),
     ],
 )
+@pytest.mark.solvers
 def test_a_python_example_runs(examples, script, expected):
     assert expected in output(sys.executable, examples / script, cwd=examples)
 
 
+@pytest.mark.solvers
 def test_the_shell_example_picks_a_good_beam(examples):
     picked = dict(
         line.split() for line in output("sh", "ask_and_tell.sh", cwd=examples).splitlines()
@@ -39,6 +41,7 @@ def test_the_shell_example_picks_a_good_beam(examples):
     assert float(picked["area"]) <= 20 and float(picked["stiffness"]) > 60
 
 
+@pytest.mark.solvers
 def test_the_demos_simulator_is_the_rocket_injector(examples):
     toml = examples / "rocket_injector/injector.toml"
     output("asktell", "run", toml, "--budget", "24", cwd=examples)
@@ -50,6 +53,7 @@ def test_the_demos_simulator_is_the_rocket_injector(examples):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if "```python\n" in p.read_text("utf-8")], ids=lambda p: p.name
 )
+@pytest.mark.solvers
 def test_the_python_in_the_docs_runs(page, examples):
     """A page's blocks are one program, after the README's. ```py marks what needs a cluster."""
     texts = [source.read_text("utf-8") for source in dict.fromkeys((PAGES[0], page))]

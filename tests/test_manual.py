@@ -12,6 +12,8 @@ import asktell
 from asktell.project import simulator_table
 from asktell.project.config import read_config
 
+pytestmark = pytest.mark.solvers
+
 
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):

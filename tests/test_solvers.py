@@ -12,6 +12,8 @@ from starters import offered_values
 import asktell
 from asktell.project.config import read_config
 
+pytestmark = pytest.mark.solvers
+
 
 def needs(*programs):
     missing = [name for name in programs if not shutil.which(name)]

@@ -1,5 +1,6 @@
 """The command line, apart from `run`."""
 
+import contextlib
 import csv
 import io
 import json
@@ -9,6 +10,7 @@ import subprocess
 import sys
 
 import pytest
+from in_process import asktell_command
 from shell import Folder
 
 
@@ -18,8 +20,8 @@ def folder(tmp_path):
 
 
 def asktell(*words, cwd):
-    command = [sys.executable, "-m", "asktell", *words]
-    return subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+    with contextlib.chdir(cwd):
+        return subprocess.CompletedProcess(words, *asktell_command(*words))
 
 
 def test_a_study_driven_by_ask_and_tell(folder):

@@ -5,6 +5,7 @@ import signal
 
 import numpy as np
 import pytest
+from in_process import APP
 from scipy import stats
 from shell import Folder, wait_until
 
@@ -13,7 +14,6 @@ from asktell import Problem, Real, Study
 from asktell.analysis.binomial import copies_needed, exact_interval
 from asktell.analysis.confirmation import verdict
 from asktell.analysis.evidence import Evidence
-from asktell.cli import app
 from asktell.cli.progress import RunDisplay
 from asktell.ledger import tables
 
@@ -34,7 +34,7 @@ f = "min"
 def command(capsys):
     def run(*words):
         capsys.readouterr()
-        app(list(map(str, words)), standalone_mode=False)
+        APP(list(map(str, words)), standalone_mode=False)
         return "".join(capsys.readouterr())
 
     return run

@@ -92,6 +92,7 @@ def test_after_a_hard_kill_finished_and_running_attempts_are_collected(tmp_path)
     assert sorted(folder.notes("started")) == [1, *range(1, 13)]
 
 
+@pytest.mark.solvers
 def test_thirty_kills_at_random_moments_lose_no_stored_result(tmp_path):
     folder, moments, stored = (
         Folder(tmp_path, 10_000, simulator="workers = 2"),
@@ -142,6 +143,7 @@ def test_a_mistake_is_caught_before_the_first_simulation(tmp_path, setting, mess
     assert message in folder.said and not (tmp_path / "cover.asktell").exists()
 
 
+@pytest.mark.solvers
 def test_a_dask_cluster_that_loses_a_worker_loses_no_simulation(tmp_path):
     folder = Folder(tmp_path, behaviour="if id_ in (5, 6): hold()")
     contact = tmp_path / "scheduler.json"

@@ -18,6 +18,8 @@ import asktell
 from asktell import Choice, Problem, Real, Study, report
 from asktell.report.page import write_page
 
+pytestmark = pytest.mark.solvers
+
 ATTACK = "</script><script>document.title='hacked'</script><img src=x onerror=alert(1)>"
 
 
