@@ -12,6 +12,12 @@ _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _TYPOGRAPHY = str.maketrans(
     "\u2212\u2013\u00a0\u202f\u2009\u2019０１２３４５６７８９．－", "--   '0123456789.-"
 )
+_SPICE_POWERS = {
+    "a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3,
+    "x": 6, "meg": 6, "Meg": 6, "MEG": 6, "g": 9, "G": 9, "t": 12, "T": 12,
+}
+"""There is no M: it is milli in SPICE, and mega nearly everywhere else."""
+_SPICE = re.compile(rf"(?<![\w.])(\d+\.\d*|\.\d+)({'|'.join(_SPICE_POWERS)})(?![\w.])")
 
 
 def parse_number(text: str) -> float | None:
@@ -20,6 +26,15 @@ def parse_number(text: str) -> float | None:
     if found := _PLAIN.fullmatch(text) or _BARE_EXPONENT.fullmatch(text):
         return float(f"{found[1]}e{found[2] or 0}")
     return float(text) if _SPECIAL.fullmatch(text) else None
+
+
+def without_spice_suffixes(text: str) -> str:
+    """`text` with exponents in place of SPICE's scale factors: 4.7K becomes 4.7e3."""
+    return _SPICE.sub(lambda found: f"{found[1]}e{_SPICE_POWERS[found[2]]}", text)
+
+
+def has_spice_suffix(text: str) -> bool:
+    return _SPICE.search(text) is not None
 
 
 def tidy(text: str) -> str:

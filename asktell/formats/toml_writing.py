@@ -16,7 +16,7 @@ def value(given: str | int | list[str] | Mapping[str, str | int]) -> str:
         return f"[{', '.join(map(value, given))}]"
     if isinstance(given, Mapping):
         return f"{{ {', '.join(f'{key(n)} = {value(one)}' for n, one in given.items())} }}"
-    return str(given)
+    return str(given).lower() if isinstance(given, bool) else str(given)
 
 
 def comment(text: str) -> str:

@@ -86,6 +86,11 @@ OUTPUT: Entries = {
     "key": (TEXT, "The path to a value in JSON, such as `modes[0].hz`."),
     "take": (one_of(TAKES) | {"default": "last"}, "What to make of several values."),
     "over": (one_of(OVERS), "Which of several tables or files count. By default the last."),
+    "spice_suffixes": (
+        {"type": "boolean", "default": False},
+        "Read SPICE's scale factors, as in `100.u` and `4.7K`, where a number has a decimal point: "
+        "`a f p n u m`, `k` or `K`, `Meg` or `x`, `g` or `G`, and `t` or `T`. `M` is refused.",
+    ),
     "when": WHEN,
 }
 COMMAND: Entries = {

@@ -25,7 +25,7 @@ from asktell.simulation.scanning import STDERR, STDOUT, Source, Unreadable
 GRAMMAR = 2
 """The version of the rules in docs/outputs.md. Raising it makes `run` check the stored rows."""
 _WAYS = ("regex", "column", "formula", "key")
-KEYS = ("file", "after", *_WAYS, "take", "over")
+KEYS = ("file", "after", *_WAYS, "take", "over", "spice_suffixes")
 OVERS = ("all", "last")
 _COMPARED_BYTES = 2**24
 """The most that is read again to find out whether `over` matters. Beyond that it is assumed."""
@@ -63,6 +63,12 @@ class Output:
         for key in table.keys() & {"after", "key", "formula"}:
             if not isinstance(table[key], str) or not table[key].strip():
                 raise InputError(f"{key} must be text, not {brief(table[key])}.")
+        self._spice_suffixes = table.get("spice_suffixes", False)
+        if not isinstance(self._spice_suffixes, bool):
+            given = brief(self._spice_suffixes)
+            raise InputError(f"spice_suffixes must be true or false, not {given}.")
+        if self._spice_suffixes and ways[0] == "key":
+            raise InputError("spice_suffixes is for text, and does not go with key.")
         self._finder = _finder(ways[0], table)
 
     def read(self, name: str, *sources: Source, trace: Trace | None = None) -> Value:
@@ -72,6 +78,7 @@ class Output:
         value is missing, and `SimulationError` if it is damaged or ambiguous.
         """
         trace = trace or Trace()
+        sources = tuple(one._replace(spice_suffixes=self._spice_suffixes) for one in sources)
         used = self._used(sources, self._over)
         for source in sources[: -len(used)]:
             trace.leave_out("an earlier file", source.name)

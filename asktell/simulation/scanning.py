@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from asktell.errors import AskTellError, SimulationError
+from asktell.formats.numbers import without_spice_suffixes
 from asktell.formats.text import decode, wide_encoding
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
@@ -32,6 +33,8 @@ class Source(NamedTuple):
     name: str
     start: int = 0
     end: int | None = None
+    spice_suffixes: bool = False
+    """Whether to read a number such as 4.7K as 4.7e3."""
 
 
 class Found(NamedTuple):
@@ -64,6 +67,21 @@ def _numeric_order(name: str) -> list[str | float]:
 
 def blocks(source: Source) -> Iterator[str]:
     """The text in blocks, with every kind of line end replaced by a newline."""
+    return _with_exponents(_decoded(source)) if source.spice_suffixes else _decoded(source)
+
+
+def _with_exponents(pieces: Iterator[str]) -> Iterator[str]:
+    held = ""
+    for piece in pieces:
+        # The last word waits for the next block, which may have the rest of it.
+        text = held + piece
+        cut = max(map(text.rfind, " \t\n,;")) + 1 or max(len(text) - _OVERLAP, 0)
+        yield without_spice_suffixes(text[:cut])
+        held = text[cut:]
+    yield without_spice_suffixes(held)
+
+
+def _decoded(source: Source) -> Iterator[str]:
     try:
         with open(source.folder / source.name, "rb") as stream:
             left = (stream.seek(0, 2) if source.end is None else source.end) - source.start

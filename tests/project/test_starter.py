@@ -281,3 +281,11 @@ def test_binary_huge_and_special_files_do_no_harm(offered, monkeypatch):
     }
     assert offered(outputs) == {"late": ({"file": "long.log", "after": "late"}, 5.5)}
     assert "not searched in full: huge." in Path("a.toml").read_text()
+
+
+def test_spice_suffixes_are_suggested_only_where_they_cannot_be_units(offered):
+    found = offered(
+        {"tran.txt": "#Time v(a)\n 100.u 0.5\n 200.u 4.7K\n", "beam.txt": "span = 1.5m\nk = 2\n"}
+    )
+    assert found["time"][1] == 200e-6 and found["v_a"][1] == 4700
+    assert found["k"] == ({"file": "beam.txt", "after": "k ="}, 2) and "span" not in found

@@ -381,3 +381,40 @@ def test_generated_outputs_give_the_right_value_a_warning_or_a_failure(tmp_path,
         # docs/outputs.md lists the two kinds of damage that the text does not always show.
         assert outcome != "wrong" or case.kind in ("wrapped_headers", "unfinished_last_line"), case
     assert counts["right"] >= 0.98 * counts.total()
+
+
+GNUCAP = """#Freq       vm(b)      vdb(b)
+ 100.       0.99803   -0.017112
+ 1.K        0.84673   -1.4451
+ 1.Meg      0.0015915 -55.964
+ 10.Meg     159.15u   -75.964
+fall= -432.9u
+"""
+
+
+@pytest.mark.parametrize("block", [2**22, 37, 41, 43])
+def test_spice_suffixes_are_read_on_request_wherever_a_block_ends(read, trace, monkeypatch, block):
+    monkeypatch.setattr(scanning, "_BLOCK", block)
+    for way, value in [
+        ({"column": "Freq", "take": "all"}, [100, 1e3, 1e6, 1e7]),
+        ({"column": "vm(b)", "take": "min"}, 159.15e-6),
+        ({"after": "fall"}, -432.9e-6),
+        ({"regex": r"fall= (\S+)"}, -432.9e-6),
+    ]:
+        assert read(GNUCAP, spice_suffixes=True, **way).number == value and not trace.warnings
+        with pytest.raises(SimulationError, match="spice_suffixes = true"):
+            read(GNUCAP, **way)
+
+
+@pytest.mark.parametrize("cell", ["1.5M", "1.5uA", "1.5F"])
+def test_a_suffix_that_may_mean_something_else_is_refused(read, cell):
+    with pytest.raises(SimulationError, match="not a number"):
+        read(f"y = {cell}\n", after="y", spice_suffixes=True)
+
+
+@pytest.mark.parametrize(
+    "table", [{"after": "y", "spice_suffixes": "yes"}, {"key": "y", "spice_suffixes": True}]
+)
+def test_spice_suffixes_is_a_flag_for_text(read, table):
+    with pytest.raises(InputError, match="spice_suffixes"):
+        read("", **table)

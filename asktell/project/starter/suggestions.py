@@ -4,6 +4,7 @@ import glob
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from asktell import limits
 from asktell.checks import storable
 from asktell.errors import AskTellError, InputError
-from asktell.formats.numbers import parse_number
+from asktell.formats.numbers import parse_number, without_spice_suffixes
 from asktell.formats.text import is_binary
 from asktell.project.starter import candidates
 from asktell.project.starter.candidates import Candidate, FoundTable, Way
@@ -40,6 +41,8 @@ _FOR_LABELS = 8 * 2**20
 """The part of that which tables may not use up."""
 _SEARCH_SPEED = 30
 """About how many times faster a file is searched for a label than it is parsed as a table."""
+_SPICE_NUMBER = re.compile(r"(?:^|[\s=])-?\d+\.(?:\d*(?:[unp]|Meg)|[mkK])(?!\S)")
+"""A number whose suffix can hardly be a unit, as it can in 1.5m or 293.15K."""
 
 
 class Suggestion(NamedTuple):
@@ -116,12 +119,15 @@ class Survey:
         except (OSError, AskTellError):
             self.unread.append(name)
             return
-        file = {STDOUT: "stdout", STDERR: "stderr"}.get(pattern, pattern)
+        file: Way = {"file": {STDOUT: "stdout", STDERR: "stderr"}.get(pattern, pattern)}
+        keys = self._json_keys(name, lines) if is_whole else []
+        if not keys and any(map(_SPICE_NUMBER.search, lines)):
+            file["spice_suffixes"], lines = True, list(map(without_spice_suffixes, lines))
         if not is_whole:
             listing.note = "It is large, so only the labels near its end were looked for."
             found = [one._replace(line=0) for one in candidates.find_labels(lines[1:])]
             self._add_labels(listing, file, found, size // _SEARCH_SPEED)
-        elif keys := self._json_keys(name, lines):
+        elif keys:
             self._add_labels(listing, file, keys[::-1], size // 4)
         else:
             self._add_labels(listing, file, candidates.find_labels(lines), size // _SEARCH_SPEED)
@@ -139,7 +145,7 @@ class Survey:
         except AskTellError:
             return []
 
-    def _add_labels(self, listing: Listing, file: str, found: list[Candidate], cost: int) -> None:
+    def _add_labels(self, listing: Listing, file: Way, found: list[Candidate], cost: int) -> None:
         """Results tend to be printed last, and whole numbers tend to be counts or settings."""
         ranked = [
             (place >= _LAST_LABELS and (one.value or 0.0).is_integer(), one)
@@ -153,12 +159,12 @@ class Survey:
                 listing.untried += len(ranked) - tried
                 return
             for way in one.ways:
-                value, line = self._read(output := {"file": file, **way})
+                value, line = self._read(output := {"file": file["file"], **way, **file})
                 if value is not None and value == one.value and one.line in (0, line):
                     listing.suggestions.append(Suggestion(one.name, output, value, line))
                     break
 
-    def _add_columns(self, listing: Listing, file: str, lines: Sequence[str], size: int) -> None:
+    def _add_columns(self, listing: Listing, file: Way, lines: Sequence[str], size: int) -> None:
         tables = candidates.find_tables(lines)
         cells: set[tuple[int, int]] = set()
         for table in (one for one in reversed(tables) if one.is_likely):
@@ -174,13 +180,13 @@ class Survey:
                     listing.suggestions.append(found)
 
     def _column(
-        self, one: Candidate, table: FoundTable, file: str, lines: Sequence[str], size: int
+        self, one: Candidate, table: FoundTable, file: Way, lines: Sequence[str], size: int
     ) -> Suggestion | None:
         """The first way that reads this column, in this table or in its continuation."""
         labelled_cost = size // _SEARCH_SPEED + table.rows * len(table.first.text)
         for way in one.ways:
             if self._spend(labelled_cost if "after" in way else size):
-                value, line = self._read(output := {"file": file, **way})
+                value, line = self._read(output := {"file": file["file"], **way, **file})
                 if value is None or not one.line <= line <= len(lines):
                     continue
                 row = parse_line(line, lines[line - 1]).cells

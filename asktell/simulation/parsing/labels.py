@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 
 from asktell.errors import brief
-from asktell.formats.numbers import parse_number
+from asktell.formats.numbers import has_spice_suffix, parse_number
 from asktell.simulation.parsing import warnings
 from asktell.simulation.parsing.line_kinds import COUNTED_NOUN, NO_VALUE, cut_short, is_numeric
 from asktell.simulation.parsing.takes import CERTAIN, Item, Status, Trace
@@ -136,7 +136,13 @@ def failing(message: str) -> Status:
 
 def not_a_number(name: str, text: str, found: Found, file: str) -> Item:
     why = f"{name} in {file} is {brief(text)}, which is not a number (line {found.line_number})"
-    return Item(math.nan, file, found, failing(why))
+    return Item(math.nan, file, found, failing(why + suffix_hint(text)))
+
+
+def suffix_hint(text: str) -> str:
+    """The end of a message about a cell that is no number, if it may be one in SPICE."""
+    hint = ". If it ends in a SPICE scale factor, give the output spice_suffixes = true"
+    return hint if has_spice_suffix(text) else ""
 
 
 def at_end_of_file(name: str, cell: str, earlier: list[str], found: Found, file: str) -> Status:

@@ -14,7 +14,7 @@ from asktell.problem.evaluation import Faults
 from asktell.problem.formulas import Formula
 from asktell.problem.syntax import names_in
 from asktell.simulation.parsing import warnings
-from asktell.simulation.parsing.labels import PART_OF_LABEL, Label
+from asktell.simulation.parsing.labels import PART_OF_LABEL, Label, suffix_hint
 from asktell.simulation.parsing.table_breaks import wording
 from asktell.simulation.parsing.table_parser import Query, TableParser
 from asktell.simulation.parsing.table_rows import ShiftedColumns, TableRow
@@ -120,7 +120,8 @@ class TableValues:
                 if status.counts:
                     odd = [cell for cell in row.cells if parse_number(cell) is None]
                     why = f"has no value: {faults.get(place, 'nan')}"
-                    why = f"is {brief(odd[0])}, which is not a number" if odd else why
+                    if odd:
+                        why = f"is {brief(odd[0])}, which is not a number{suffix_hint(odd[0])}"
                     status = Status(False, failure=f"{name} in {file}, line {row.line}, {why}")
             yield Item(float(value), file, row.line, status, row.table, row.replaces)
 
