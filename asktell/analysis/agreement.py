@@ -13,6 +13,8 @@ from asktell.problem.problem import Problem
 
 _LEAST_PAIRS = 4
 """The number of designs with results at both fidelities that a comparison needs."""
+_ROUNDING = 1e-10
+"""Results that differ by less than this share count as the same."""
 
 
 def fidelity_facts(history: Table) -> list[dict[str, Any]]:
@@ -44,7 +46,7 @@ def _agreement(coarse: Floats, fine: Floats, history: Table) -> dict[str, dict[s
         return {}
     for column in dict.fromkeys([*range(criteria.n_obj), *criteria.constrained]):
         a, b = coarse[:, column], fine[:, column]
-        if (a != b).any():
+        if not np.allclose(a, b, rtol=_ROUNDING, atol=0):
             found[criteria.names[column]] = {
                 "rank_correlation": _rank_correlation(a, b),
                 "difference": float(np.median(a - b)),

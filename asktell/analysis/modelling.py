@@ -61,7 +61,9 @@ class Model:
         X = encode(self._U, space.genes)
         designs = np.unique(self._U, axis=0, return_inverse=True)[1].ravel()
         if (count := len(set(designs))) < _MIN_DESIGNS:
-            raise InputError(f"models need results of {_MIN_DESIGNS} designs, not {count}.")
+            last = table.schema.fidelities.last
+            where = f" at the fidelity {last}" if last else ""
+            raise InputError(f"models need results of {_MIN_DESIGNS} designs{where}, not {count}.")
         squares = np.where(designs[:, None] == designs, np.inf, squared_distances(X, X))
         self._gaps = root(squares.min(axis=1))
         designs = np.random.default_rng(0).permutation(count)[designs]

@@ -6,12 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from asktell.cli.options import File
-from asktell.cli.printing import duration, print_text, say, size
+from asktell.cli.printing import duration, print_text, say, size, wrapped
 from asktell.errors import SimulationError
 
 if TYPE_CHECKING:
     from asktell.execution.check_run import Trial
     from asktell.problem.cases import Cases, Scenario
+
+_LITTLE_SAVED = 0.5
+"""Above this share of the time, screening two designs takes longer than one fine simulation."""
+_COST_ERROR = 1.5
+"""A stated cost is near enough within this factor of the measured one."""
 
 
 def check(
@@ -51,10 +56,7 @@ def check(
         took = sum(trial.seconds for trial in trials)
         for trial, cost in zip(coarse, cases.fidelities.costs[1:], strict=True):
             share = trial.seconds / max(fine[0].seconds, 1e-3)
-            print_text(
-                f"The fidelity {trial.scenario.fidelity} took {share:.2g} of the time of "
-                f"{cases.fidelities.last}. Its cost is {cost:g}."
-            )
+            print_text(wrapped(_cost_in_words(trial.scenario, cases, share, cost)))
         print(
             f"It took {duration(took)} and {size(sum(t.attempt.size() for t in trials))} of disk."
         )
@@ -65,7 +67,25 @@ def check(
         if needed > free:
             say("That is more than the free disk space. Use `keep` to keep fewer files.")
         reuse = f", and `asktell run {file}` reuses this simulation"
-        say(f"The set-up works{'' if config.problem.noisy else reuse}.")
+        if config.needs_revision():
+            say(f"The set-up works. The problem has changed, so next: asktell revise {file}")
+        else:
+            say(f"The set-up works{'' if config.problem.noisy else reuse}.")
+
+
+def _cost_in_words(scenario: "Scenario", cases: "Cases", share: float, cost: float) -> str:
+    """A coarse fidelity's measured share of the time, against the cost that the file states."""
+    from asktell.limits import LEAST_COST
+
+    text = (
+        f"The fidelity {scenario.fidelity} took {share:.2g} of the time of "
+        f"{cases.fidelities.last}, in one run of each. The file says cost = {cost:g}."
+    )
+    if share > _LITTLE_SAVED:
+        return f"{text} At that speed, screening saves little. Try a coarser model."
+    if not 1 / _COST_ERROR < (share := max(share, LEAST_COST)) / cost < _COST_ERROR:
+        return f"{text} Write cost = {share:.2g} instead."
+    return text
 
 
 def _scenarios(cases: "Cases", folder: Path | None) -> list["Scenario"]:
@@ -96,8 +116,7 @@ def _print_trial(trial: "Trial") -> None:
     lines += [f"\n{excerpt}" for excerpt in trial.excerpts()]
     print_text("\n".join([*lines, ""]))
     if trial.failure:
-        raise SimulationError(
-            f"the simulation failed: {trial.failure}\n{trial.attempt.log_tail()}".strip()
-        )
+        log = "" if trial.was_read else trial.attempt.log_tail()
+        raise SimulationError(f"the simulation failed: {trial.failure}\n{log}".strip())
     for warning in trial.warnings:
         say(warning)

@@ -150,4 +150,4 @@ def _print_summary(summary: "Summary", study: "Study") -> None:
     for note in summary.notes:
         say(note)
     counts = ", ".join(f"{count} {what}" for what, count in summary.counts.items() if count)
-    say(f"{counts or 'No rows'}. {study.spent} of {study.budget} simulations are spent.")
+    say(f"{counts or 'No rows'}. {study.spent:.10g} of {study.budget} simulations are spent.")

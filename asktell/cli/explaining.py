@@ -28,7 +28,7 @@ def explain(file: Source, json: Json = False) -> None:
     from asktell.analysis.calibration import calibration, error_table, remarks
     from asktell.analysis.evidence import about_the_pick
     from asktell.analysis.modelling import TRUSTED, fit, ranked_variables
-    from asktell.analysis.overridden import without_overridden
+    from asktell.analysis.overridden import shown_importance
     from asktell.analysis.summary import summarize
     from asktell.project.sources import look_at
 
@@ -47,7 +47,7 @@ def explain(file: Source, json: Json = False) -> None:
         record |= {"pick": facts["pick"]} if facts else {}
         print_json(record | ({"estimated_errors": asdict(fitted)} if fitted else {}))
         return
-    importance = without_overridden(importance, history.schema)
+    importance = shown_importance(importance, history.schema)
     if facts.get("pick"):
         about = about_the_pick(history, facts["pick"])
         print_text("\n".join(wrapped(line, "    ") for line in about) + "\n")

@@ -79,9 +79,11 @@ def _status_lines(facts: dict[str, Any], history: "Table") -> list[str]:
     from asktell.ledger.tables import show
 
     counts = ", ".join(f"{facts[key]} {key}" for key in ("ok", "failed", "pending", "cancelled"))
+    last = history.schema.fidelities.last
+    unit = f", in simulations at the fidelity {show(last)}. Simulations" if last else ""
     lines = [
         f"{facts['algorithm']}: {facts['done_reason'] or facts['phase']}. {facts['note']}".strip(),
-        f"Spent {facts['spent']} of {facts['budget']}: {counts}.",
+        f"Spent {facts['spent']:.10g} of {facts['budget']}{unit}: {counts}.",
         f"Front: {facts['front']} of {facts['feasible']} feasible designs.",
     ]
     if designs := facts.get("designs"):
@@ -198,6 +200,7 @@ def pick(file: Source, weight: Weights = None, limit: Limits = None, json: Json 
     """Print one design: by weights, within limits, or else the knee of the front."""
     from asktell.analysis import picking
     from asktell.analysis.evidence import Evidence, qualifications
+    from asktell.analysis.overridden import without_repeated_cases
     from asktell.analysis.summary import baseline_row, change, is_within_noise
     from asktell.ledger.tables import show, unit_of
 
@@ -219,6 +222,7 @@ def pick(file: Source, weight: Weights = None, limit: Limits = None, json: Json 
         facts |= {"evidence": asdict(found)} if found and "evidence" not in facts else {}
         print_json(facts | ({"change_from_baseline": changes} if baseline else {}))
         return
+    facts = without_repeated_cases(facts, history.schema)
     for name, value in facts.items():
         if name in folders and sys.stdout.isatty() and Path.cwd() in Path(str(value)).parents:
             value = os.path.relpath(value)

@@ -45,10 +45,11 @@ class Bar:
             self._bar.stop()
 
     def show(self, done: float, total: int, details: str = "", notes: Sequence[str] = ()) -> None:
-        now, text = time.monotonic(), f"{done}/{total} done{details}"
+        now, text = time.monotonic(), f"{done:.10g}/{total} done{details}"
         self._first = done if self._first < 0 else self._first
         left = ""
-        if self._first < done < total:
+        # With fidelities, a run may end with a fraction of its budget left.
+        if self._first < done <= total - 1:
             left = (
                 f", {duration((now - self._started) * (total - done) / (done - self._first))} left"
             )

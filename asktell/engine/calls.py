@@ -363,7 +363,7 @@ class Calls(Generic[S]):
             title = f"{algorithm.name}: {self.done_reason or self.phase.value}"
         failed = int((history.rows.status == FAILED).sum())
         progress = (
-            f"Spent {counters.spent:,.10g} of {counters.budget:,.10g}. "
+            f"Spent {counters.cost:,.10g} of {counters.budget:,.10g}. "
             f"Pending: {counters.pending:,}. Failed: {failed:,}."
         )
         warnings = [f"Warning: {line}" for line in result_warnings(history)]

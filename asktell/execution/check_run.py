@@ -58,6 +58,8 @@ class Trial:
         is_unchecked = not self._reader.checks and not failure
         if is_unchecked and (warning := convergence_warning(self.attempt.folder)):
             self.warnings.append(warning)
+        self.was_read = not self.failure
+        """Whether the solver ran and its outputs were read, so that its log explains no failure."""
         self._formulas = {} if self.failure else self._evaluate_formulas()
 
     @property

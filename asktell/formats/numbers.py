@@ -13,8 +13,22 @@ _TYPOGRAPHY = str.maketrans(
     "\u2212\u2013\u00a0\u202f\u2009\u2019０１２３４５６７８９．－", "--   '0123456789.-"
 )
 _SPICE_POWERS = {
-    "a": -18, "f": -15, "p": -12, "n": -9, "u": -6, "m": -3, "k": 3, "K": 3,
-    "x": 6, "meg": 6, "Meg": 6, "MEG": 6, "g": 9, "G": 9, "t": 12, "T": 12,
+    "a": -18,
+    "f": -15,
+    "p": -12,
+    "n": -9,
+    "u": -6,
+    "m": -3,
+    "k": 3,
+    "K": 3,
+    "x": 6,
+    "meg": 6,
+    "Meg": 6,
+    "MEG": 6,
+    "g": 9,
+    "G": 9,
+    "t": 12,
+    "T": 12,
 }
 """There is no M: it is milli in SPICE, and mega nearly everywhere else."""
 _SPICE = re.compile(rf"(?<![\w.])(\d+\.\d*|\.\d+)({'|'.join(_SPICE_POWERS)})(?![\w.])")

@@ -278,7 +278,8 @@ def _check_costs(fidelities: Mapping[str, Mapping[str, Any]]) -> None:
         if place < len(fidelities) and COST not in table:
             raise InputError(
                 f"the fidelity {name} needs a cost, as a share of that of the last fidelity. "
-                "List the fidelities from coarse to fine."
+                "Start with a guess, such as cost = 0.1, and `asktell check` measures it. List the "
+                "fidelities from coarse to fine."
             )
 
 
@@ -295,7 +296,8 @@ def _check_own_columns(problem: Problem) -> None:
                 )
         for name in taken.intersection(sets.own_parameters):
             kind = "variable" if name in problem.variables else "result, formula or data"
-            raise InputError(f"{name} names both a {noun}'s parameter and a {kind}. Rename one.")
+            fix = "Remove the variable, or rename one" if kind == "variable" else "Rename one"
+            raise InputError(f"{name} names both a {noun}'s parameter and a {kind}. {fix}.")
     for name in set(cases.own_parameters).intersection(cases.fidelities.own_parameters):
         raise InputError(f"{name} is a parameter of both a case and a fidelity. Rename one.")
     own = {"case": cases, "fidelity": cases.fidelities, "seed": problem.noisy}

@@ -71,6 +71,13 @@ class Config:
             )
         return study
 
+    def needs_revision(self) -> bool:
+        """Whether there is a study, and its problem differs from this file's."""
+        if not self.database.exists():
+            return False
+        with self.stored() as study:
+            return bool(self._changes(study))
+
     def changed_settings(self, study: Study) -> dict[str, Any]:
         """The file's optimizer settings that differ from the study's, apart from the budget."""
         used = study.settings | {
@@ -110,7 +117,10 @@ class Config:
         with (engine := engine_of(study)).transaction():
             stored = engine.counters.budget
         if wanted < stored and budget is None:
-            notify(f"The study keeps its budget of {stored}; run --budget lowers it.")
+            notify(
+                f"The study keeps its budget of {stored}, which is above the file's {wanted}. To "
+                f"search further, write more than {stored}; run --budget lowers it."
+            )
         elif wanted != stored:
             with engine.transaction(write=True):
                 engine.set_budget(max(wanted, engine.counters.least_budget))
@@ -173,7 +183,8 @@ def _refuse_misplaced_values(tables: dict[str, Any]) -> None:
     """TOML puts a key that follows a table's heading into that table."""
     found = {name: tables.get(name, {}) for name in ("optimizer", "simulator", "slurm")}
     found |= _parameter_tables(tables)
-    for name in ("variables", "objectives", "constraints", "formulas", "units", "fidelities"):
+    named = "variables", "objectives", "constraints", "formulas", "units", "cases", "fidelities"
+    for name in named:
         # Here the key may be a name of the user's, whose definition is text or a table.
         found[name] = {k: v for k, v in tables.get(name, {}).items() if isinstance(v, bool | float)}
     for name, table in found.items():

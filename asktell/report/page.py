@@ -16,7 +16,7 @@ from asktell.analysis.agreement import fidelities_in_words
 from asktell.analysis.calibration import calibration, error_table, remarks
 from asktell.analysis.evidence import Evidence
 from asktell.analysis.modelling import TRUSTED, by_importance, fit, ranked_variables
-from asktell.analysis.overridden import without_overridden
+from asktell.analysis.overridden import shown_importance
 from asktell.analysis.progress import in_words
 from asktell.analysis.summary import summarize
 from asktell.engine.calls import engine_of
@@ -151,9 +151,14 @@ def _asset(name: str) -> str:
 
 def _summary(run: Run, facts: dict[str, Any], embedded: int, total: int) -> str:
     counts = ", ".join(f"{facts[key]:,} {key}" for key in ("ok", "failed", "pending", "cancelled"))
-    text = f"{run.name}, {run.done_reason or 'not finished'}: {run.spent:,} of {run.budget:,} "
+    text = f"{run.name}, {run.done_reason or 'not finished'}: {run.spent:,.10g} of {run.budget:,} "
     designs = f" of {total:,} designs" if "designs" in facts else ""
-    text += f"simulations ({counts}). {facts['front']:,}{designs} on the front."
+    if fidelities := facts.get("fidelities"):
+        text += f"spent, in simulations at the fidelity {fidelities[-1]['name']}. "
+        text += f"Simulations: {counts}."
+    else:
+        text += f"simulations ({counts})."
+    text += f" {facts['front']:,}{designs} on the front."
     if embedded < total:
         text += f" This page holds {embedded:,} designs, so `asktell pick` may find a better one."
     return text
@@ -165,7 +170,8 @@ def _importance(history: Table) -> tuple[dict[str, dict[str, float]], str]:
         model = fit(history)
     except InputError as error:
         return {}, f"<p>Nothing yet: {escape(str(error))}</p>"
-    importance = without_overridden(model.importance(), history.schema)
+    if not (importance := shown_importance(model.importance(), history.schema)):
+        return {}, "<p>For a fit, see the standard errors above.</p>"
     names = ranked_variables(history.schema, importance)[:_SHOWN_VARIABLES]
     rows = [
         [
@@ -218,6 +224,13 @@ def _settings(run: Run) -> Iterator[tuple[str, Any]]:
     yield from (
         (f"data {name}", list(v) if isinstance(v, tuple) else v) for name, v in problem.data.items()
     )
+    for kind, tables in (("case", problem.cases), ("fidelity", problem.fidelities)):
+        for name, table in tables.items():
+            values = {n: list(v) if isinstance(v, tuple) else v for n, v in table.items()}
+            yield f"{kind} {name}", ", ".join(f"{n} = {show(v)}" for n, v in values.items())
+    yield from (
+        (key, value) for key in ("noisy", "min_pass_rate") if (value := getattr(problem, key))
+    )
     yield "algorithm", run.note or run.name
     yield from ((name, value) for name, value in run.settings.items() if value is not None)
 
@@ -226,9 +239,11 @@ def _range(variable: Variable) -> str:
     if isinstance(variable, Choice):
         words = [", ".join(map(show, variable.choices)), "in order" * variable.ordered]
     else:
-        words = [f"{show(variable.low)} to {show(variable.high)}"]
+        words = [" to ".join(map(show, dict.fromkeys([variable.low, variable.high])))]
         words.append(f"in steps of {show(variable.step)}" if variable.step else "")
         words.append("on a log scale" if variable.log else "")
+        tolerance = getattr(variable, "tolerance", None)
+        words.append(f"tolerance ±{show(tolerance)}" if tolerance else "")
     return ", ".join(filter(None, [*words, variable.when and f"when {variable.when}"]))
 
 

@@ -180,6 +180,8 @@ def texts(name: str, given: Any) -> list[str]:
     if _are_texts(given):
         return [os.fspath(item) for item in given]
     example = ', such as ["ccx", "cover"]; it is run without a shell' if name == "command" else ""
+    if example and isinstance(given, list) and any(isinstance(one, list) for one in given):
+        example += ". Write each command as one of the [[simulator.steps]]"
     raise InputError(f"{name} is {brief(given)}, but must be a list of texts{example}.")
 
 

@@ -100,7 +100,7 @@ class Simulator:
         stated = {"fail_if": fail_if, "require": require, "wait_if": wait_if}
         if steps is None:
             steps, stated = [{"command": command, "stdin": stdin, **stated}], {}
-        elif command is not None or stdin is not None:
+        elif command or stdin is not None:
             raise InputError("with steps, command and stdin belong in each step.")
         elif not isinstance(steps, list | tuple) or not steps:
             raise InputError(

@@ -1,5 +1,6 @@
 """The steps of an attempt: each one's command, environment and checks."""
 
+import json
 import os
 import re
 import shutil
@@ -129,6 +130,8 @@ class Step:
             program, path=self.env.get("PATH")
         ):
             cause = "is not executable" if os.path.isfile(program) else "was not found"
+            if not os.path.exists(program) and len(words := program.split()) > 1 == len(self.words):
+                cause += f". Give each word by itself: command = {json.dumps(words)}"
             raise InputError(f"the simulator's program {program} {cause}.")
         script = self._first_argument
         is_script = PurePath(script).suffix.lower() in _SCRIPTS and "{{" not in script

@@ -6,6 +6,8 @@ import pytest
 from projects import BEAM, Project
 from scipy.stats import spearmanr
 
+from asktell.execution.check_run import Trial
+
 CASES = BEAM[BEAM.index("[cases.snow]") : BEAM.index("[objectives]")]
 MESHES = "[fidelities]\ncoarse = { cells = 4, cost = 0.1 }\nfine = { cells = 40 }\n\n"
 TOML = BEAM.replace(CASES, MESHES).replace('algorithm = "nsga2"\npopulation = 4\n', "")
@@ -72,3 +74,34 @@ command = ["cat", "deck"]
 def test_check_runs_each_fidelity(tmp_path):
     output = Project(tmp_path, TOML, deck=DECK)("check")
     assert "fidelity = fine" in output and "fidelity = coarse" in output
+
+
+def test_the_budget_is_counted_in_fine_simulations_wherever_it_is_shown(tmp_path):
+    project = Project(tmp_path, TOML.replace("cost = 0.1", "cost = 0.5"), deck=DECK)
+    project("tell", project.sheet([row | {"sag": 1} for row in project.rows("ask", "-n", 2)]))
+    assert "1 of 12 simulations are spent" in project.said
+    unit = "in simulations at the fidelity fine. Simulations: 2 ok"
+    assert f"Spent 1 of 12, {unit}" in project("status")
+    assert "Spent 1 of 12." in project.study(lambda study: study._repr_html_())
+    project("report")
+    page = next(project.path.rglob("*.html")).read_text()
+    assert f"1 of 12 spent, {unit}" in page and "cells = 4, cost = 0.5" in page
+    project("explain")
+    assert "10 designs at the fidelity fine, not 0" in project.said
+
+
+def test_rounding_errors_are_no_disagreement(tmp_path):
+    deck = "sag {{ (1 + 1e-13 / cells) / (width * depth**3) }}\n"
+    project = Project(tmp_path, TOML.replace("budget = 12", "budget = 8"), deck=deck)
+    project("run")
+    assert "the results are the same" in project("status")
+
+
+@pytest.mark.parametrize(
+    ("coarse", "ending"),
+    [(1, "cost = 0.1."), (3, "Write cost = 0.3 instead."), (8, "Try a coarser model.")],
+)
+def test_check_compares_the_stated_cost_with_the_time(tmp_path, monkeypatch, coarse, ending):
+    seconds = property(lambda trial: 10 if trial.scenario.fidelity == "fine" else coarse)
+    monkeypatch.setattr(Trial, "seconds", seconds)
+    assert f"{ending} It took" in " ".join(Project(tmp_path, TOML, deck=DECK)("check").split())

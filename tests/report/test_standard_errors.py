@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import asktell
 from asktell import Choice, Problem, Real, report
+from asktell.analysis import modelling
 from asktell.analysis.calibration import calibration
 from asktell.cli import app
 
@@ -146,3 +147,15 @@ def test_explain_and_the_report_give_the_errors_as_estimates(tmp_path):
     text = CliRunner().invoke(app, ["explain", str(path)]).stdout
     for output in (text, (tmp_path / "r.html").read_text(encoding="utf-8")):
         assert "estimated standard error" in output and f"{reference()[1]:.2g}" in output
+
+
+def test_a_poor_model_of_the_misfit_is_not_shown_as_if_the_fit_had_failed(tmp_path, monkeypatch):
+    monkeypatch.setattr(modelling, "TRUSTED", 2)  # no model is that good
+    opt, path = fitted(variables()), tmp_path / "fit.sqlite"
+    asktell.Study.create(path, opt)
+    printed = json.loads(CliRunner().invoke(app, ["explain", str(path), "--json"]).stdout)
+    assert printed["importance"] == {"misfit": {}}
+    text = CliRunner().invoke(app, ["explain", str(path)]).stdout
+    assert "estimated standard error" in text and "?" not in text and "R²" not in text
+    report.write_report(opt, tmp_path / "r.html")
+    assert "<th>R²</th>" not in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -41,6 +41,7 @@ budget = 100  # simulations; raise it later to carry on
 seed = 1
 
 # A variable may also have step = 0.5, log = true or type = "integer", or be { choices = [...] }.
+# Remove any that you will set in [cases] or [fidelities], such as a load or a mesh size.
 [variables]"""
 _SIMULATOR = """
 [objectives]  # one or more outputs or formulas
@@ -49,7 +50,8 @@ _SIMULATOR = """
 [constraints]
 # stress = "<= 700"
 
-# The command runs without a shell, in a fresh folder for each attempt.
+# The command runs without a shell, in a fresh folder for each attempt. For several programs, give
+# each a table [[simulator.steps]] with its own command, at the end of this file.
 [simulator]
 command = []  # such as ["solver", "-i", "job.inp"]
 workers = 1
