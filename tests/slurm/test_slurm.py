@@ -116,7 +116,7 @@ def test_200_designs_and_20_kills_make_exactly_200_jobs(tmp_path):
 def test_a_kill_in_the_midst_of_sbatch_submits_nothing_twice(lines, tmp_path, shim):
     folder = make(tmp_path, 2, 2, "time.sleep(1)")
     shim("sbatch", f"if mkdir once 2>/dev/null; then {lines}; fi")
-    folder("run", status=-9)
+    finish(folder.start("run"), status=-9)
     folder("run")
     assert_whole(folder, 2)
     assert len(jobs_of(folder)) == 2
