@@ -14,6 +14,8 @@ CASES = 200
 FIDELITIES = 10
 LEAST_COST = 1e-6
 """That of a fidelity."""
+SCREENING_COST = 0.5
+"""Above this cost a fidelity is not used: two of its simulations cost more than one of the last."""
 CONFIRMATIONS = 100_000
 """The further simulations in each case that one `confirm` may queue."""
 CURVE_LENGTH = 100_000

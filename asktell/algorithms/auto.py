@@ -2,7 +2,9 @@
 
 from typing import Any
 
+from asktell.algorithms.assisted.fidelities import can_screen
 from asktell.algorithms.assisted.search import HANDOVER
+from asktell.limits import SCREENING_COST
 from asktell.problem.problem import Problem
 from asktell.problem.schema import Schema
 from asktell.problem.structure import has_structure, is_least_squares
@@ -25,8 +27,10 @@ def choose(problem: Problem, budget: int, *, duplicates: bool) -> tuple[str, dic
     formulas = ""
     if is_nominal and has_structure(schema):
         formulas = "; it models the results, and applies the formulas to the predictions"
-    if has_levels := len(problem.fidelities) > 1:
+    if has_levels := can_screen(problem):
         formulas += "; it screens designs at coarse fidelities for as long as that helps"
+    elif len(problem.fidelities) > 1:
+        formulas += f"; no fidelity costs {SCREENING_COST} or less, so it screens no designs"
     may_be_smooth = (
         is_nominal and not has_levels and not (duplicates or problem.noisy or genes.levels.any())
     )

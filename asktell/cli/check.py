@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from asktell.execution.check_run import Trial
     from asktell.problem.cases import Cases, Scenario
 
-_LITTLE_SAVED = 0.5
-"""Above this share of the time, screening two designs takes longer than one fine simulation."""
 _COST_ERROR = 1.5
 """A stated cost is near enough within this factor of the measured one."""
 
@@ -75,13 +73,13 @@ def check(
 
 def _cost_in_words(scenario: "Scenario", cases: "Cases", share: float, cost: float) -> str:
     """A coarse fidelity's measured share of the time, against the cost that the file states."""
-    from asktell.limits import LEAST_COST
+    from asktell.limits import LEAST_COST, SCREENING_COST
 
     text = (
         f"The fidelity {scenario.fidelity} took {share:.2g} of the time of "
         f"{cases.fidelities.last}, in one run of each. The file says cost = {cost:g}."
     )
-    if share > _LITTLE_SAVED:
+    if share > SCREENING_COST:
         return f"{text} At that speed, screening saves little. Try a coarser model."
     if not 1 / _COST_ERROR < (share := max(share, LEAST_COST)) / cost < _COST_ERROR:
         return f"{text} Write cost = {share:.2g} instead."

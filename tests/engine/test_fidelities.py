@@ -92,6 +92,12 @@ def test_one_ask_for_the_whole_budget_leaves_half_of_it_to_the_last_fidelity():
     assert counts(create().ask(500)) == {"coarse": 80, "fine": 8}
 
 
+def test_a_coarse_model_that_is_hardly_cheaper_is_not_used():
+    levels = {"coarse": {"cells": 40, "cost": 0.8}, "fine": {"cells": 50}}
+    opt = finish(create(replace(MESHES, fidelities=levels)), meshes)
+    assert counts(opt.history) == {"fine": 16} and "screens no designs" in opt.note
+
+
 def test_three_fidelities_are_used_in_falling_numbers():
     levels = {"rough": {"cells": 3, "cost": 0.05}, "fair": {"cells": 10, "cost": 0.2}}
     opt = finish(create(replace(MESHES, fidelities=levels | {"fine": {"cells": 50}})), meshes)

@@ -19,7 +19,10 @@ from asktell.algorithms.assisted.training_set import TrainingSet, with_results
 from asktell.engine.context import Context
 from asktell.engine.levels import Level
 from asktell.engine.state import Solutions
+from asktell.limits import SCREENING_COST
 from asktell.operators.distances import squared_distances
+from asktell.problem.cases import COST
+from asktell.problem.problem import Problem
 
 _PAIRS_TO_REJECT = 8  # a fidelity is not given up on fewer pairs than this
 _PAIRS = _PAIRS_TO_REJECT, 12  # as the number of pairs rises over this range...
@@ -33,6 +36,11 @@ _MARGIN = 0.5  # standard deviations by which a corrected constraint is moved to
 Sample = Callable[[int], Floats]
 Search = Callable[[TrainingSet, Floats, Floats, int], Floats]
 """Proposes so many designs, from a training set, its objectives as observed, and its responses."""
+
+
+def can_screen(problem: Problem) -> bool:
+    """Whether a fidelity is cheap enough to screen designs with."""
+    return any(one.get(COST, 1) <= SCREENING_COST for one in problem.fidelities.values())
 
 
 class Schedule:
@@ -49,6 +57,8 @@ class Schedule:
         self._all = Estimates(known.ids, known.U, R)
         self._useful: dict[int, CorrectedLevel] = {}
         for place, level in list(enumerate(self._levels))[1:]:
+            if level.cost > SCREENING_COST:
+                continue
             corrected = CorrectedLevel(level, self._all, responses, rng)
             is_rejected = not _helps(corrected) and corrected.pairs >= _PAIRS_TO_REJECT
             if not (is_rejected or _mostly_fails(level)):

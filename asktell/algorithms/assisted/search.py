@@ -8,7 +8,7 @@ import numpy as np
 from asktell import checks, limits
 from asktell._arrays import Floats, Ints, Rng
 from asktell.algorithms.assisted.evolution import evolve, mixed_offspring
-from asktell.algorithms.assisted.fidelities import Schedule
+from asktell.algorithms.assisted.fidelities import Schedule, can_screen
 from asktell.algorithms.assisted.infill import SAME, explore, infill, screened_offspring
 from asktell.algorithms.assisted.models import FormulaModels, Models
 from asktell.algorithms.assisted.training_set import (
@@ -196,7 +196,7 @@ class Assisted(Optimizer[AssistedState]):
 
     @property
     def _has_fidelities(self) -> bool:
-        return len(self.problem.fidelities) > 1 and type(self).schedule is Assisted.schedule
+        return can_screen(self.problem) and type(self).schedule is Assisted.schedule
 
     @property
     def _final_population(self) -> int:
