@@ -14,7 +14,7 @@ TUNING = {
     "smooth": "botorch:BraninCurrin botorch:CarSideImpact pymoo:osy pymoo:welded_beam "
     "biobj:2:5 biobj:1:20 biobj:41:10 own:zdt1",
     "rugged": "biobj:10:5 biobj:46:5 biobj:55:5 biobj:28:10 biobj:26:3 pymoo:kursawe own:glt1",
-    "engineering": "design:tower-25 design:stepped-beam design:glider-airfoil",
+    "engineering": "design:tower-25 design:stepped-beam design:glider-airfoil modact:cs1",
     "mixed": "mixint:1:10 mixint:14:5 mixint:30:10",
     "single": "bbob:1:20 bbob:8:5 bbob:10:5 bbob:15:10 bbob:21:2 bbob:7:5",
     "small": "botorch:CarSideImpact pymoo:welded_beam biobj:2:5 own:rocket-injector",
@@ -27,7 +27,8 @@ REPORTED = {
     "botorch:C2DTLZ2 biobj:11:2 biobj:3:5 biobj:6:10 biobj:1:40",
     "rugged": "biobj:7:5 biobj:34:5 biobj:50:10 biobj:54:3 biobj:35:10 botorch:GMM "
     "botorch:DH1 pymoo:mw7",
-    "engineering": "design:tower-72 design:bridge-37 design:cruise-airfoil modact:ct1",
+    "engineering": "design:tower-72 design:bridge-37 design:cruise-airfoil modact:ct1 "
+    "modact:cts1 modact:ctse1",
     "mixed": "mixint:2:5 mixint:6:10 mixint:33:5",
     "single": "bbob:2:10 bbob:6:5 bbob:9:2 bbob:14:20 bbob:17:5 bbob:22:5",
     "small": "botorch:VehicleSafety botorch:DiscBrake biobj:3:5 biobj:6:10",
@@ -117,6 +118,12 @@ def _botorch(name):
     return Task(evaluate, *source.bounds.numpy())
 
 
+def built_in(name):
+    """One of asktell's benchmarks, as own:name or own:name:objectives:variables."""
+    _, label, *sizes = name.split(":")
+    return asktell.benchmarks.get(label, *map(int, sizes))
+
+
 @functools.cache
 def task(name):
     kind, *rest = name.split(":")
@@ -133,7 +140,7 @@ def task(name):
         source = get_problem(*rest)
         return Task(lambda X: source.evaluate(X, return_values_of=["F", "G"]), source.xl, source.xu)
     if kind == "own":
-        source = asktell.benchmarks.get(*rest)
+        source = built_in(name)
         low, high = np.array([(v.low, v.high) for v in source.problem.variables.values()]).T
         return Task(lambda X: (source.evaluate(X), None), low, high)
     function, low, high = actuator(*rest) if kind == "modact" else DESIGNS[rest[0]]

@@ -76,6 +76,17 @@ def after_cluster(name, budget, seed):
     return _warm(name, budget, seed, 0.9 * U[0] + 0.1 * U[1:])
 
 
+def after_corner(name, budget, seed):
+    """20 added results within 0.04 of a corner: of 16 random ones, the farthest from the ideal."""
+    one, front, rng = task(name), reference_front(name), np.random.default_rng(seed)
+    corners = rng.integers(2, size=(16, len(one.low)))
+    F = one.evaluate(one.low + np.abs(corners - 0.02) * (one.high - one.low))[0]
+    corner = corners[
+        np.linalg.norm((F - front.min(axis=0)) / np.ptp(front, axis=0), axis=1).argmax()
+    ]
+    return _warm(name, budget, seed, np.abs(corner - 0.04 * rng.random((20, len(corner)))))
+
+
 def eight_workers(name, budget, seed):
     """Each asks for one design when it is free. Simulations take from 0.1 to 1."""
     opt = asktell.create(task(name).problem(), budget=budget, seed=seed)
@@ -106,13 +117,14 @@ class Regime(NamedTuple):
 
 REGIMES = {
     "smooth": Regime("smooth", (100,)),
-    "rugged": Regime("rugged", (100, 200)),
+    "rugged": Regime("rugged", (100, 200, 300)),
     "engineering": Regime("engineering", (200,)),
     "mixed": Regime("mixed", (100,)),
     "single": Regime("single", (100,)),
     "tiny": Regime("small", (24, 48)),
     "sweep": Regime("small", (48,), after_sweep),
     "cluster": Regime("small", (48,), after_cluster),
+    "corner": Regime("small", (48,), after_corner),
     "workers": Regime("small", (100,), eight_workers),
     "noise": Regime("small", (160,), noisy),
     "objectives": Regime("composite", (60,)),

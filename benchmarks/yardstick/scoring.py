@@ -6,7 +6,7 @@ from pathlib import Path
 
 import moocore
 import numpy as np
-from problems import task
+from problems import built_in, task
 
 import asktell
 
@@ -31,7 +31,7 @@ def _make_front(name):
     if len(one.optima) == 1:
         return one.evaluate(one.optima)[0]
     if name.startswith("own:"):
-        F = asktell.benchmarks.get(name[4:]).reference_front(2_000)
+        F = built_in(name).reference_front(2_000)
     else:
         budget = next((n for start, n in _EVALUATIONS.items() if name.startswith(start)), 30_000)
         X = np.linspace(*one.optima, 200) if one.optima else []
