@@ -22,6 +22,7 @@ _LENGTH_BOUNDS = -5.0, 6.0
 _WARP_BOUNDS = -5.0, 5.0
 # The standard deviations of the normal priors: loose, but enough to steady a fit to few points.
 _LENGTH_STD = 2.0
+_POOLED_LENGTH_STDS = 0.5, 2.0  # of each length's own part, and of a part that all share
 _VARIANCE_STD = 6.0
 _WARP_STDS = 0.5, 1.0  # of each warp's own part, and of a part that all share
 _STEP_SIZES = 0.3, 1.0, 2.0  # for warps, lengths and variances; a warp moves the likelihood most
@@ -95,7 +96,9 @@ def _factor(K: Floats, noise: float) -> Floats:
         noise *= 100
 
 
-def _cost(theta: Floats, X: Floats, y: Floats, smooth: bool) -> tuple[float, Floats]:
+def _cost(
+    theta: Floats, X: Floats, y: Floats, smooth: bool, pooled: bool = False
+) -> tuple[float, Floats]:
     """The negative log posterior of `theta`, and its gradient.
 
     With y ~ N(0, s K), a = K^-1 y, and s at its most likely value y'a / n, the negative log
@@ -151,16 +154,20 @@ def _cost(theta: Floats, X: Floats, y: Floats, smooth: bool) -> tuple[float, Flo
         )
     )
     offset = theta - default_theta(d)
-    prior = _prior_gradient(offset, d)
+    prior = _prior_gradient(offset, d, pooled)
     return float(value + len(y) / 2 * np.log(variance) + offset @ prior / 2), gradient + prior
 
 
-def _prior_gradient(offset: Floats, d: int) -> Floats:
-    """The prior's precision matrix times `offset`; for the warps, by Sherman-Morrison."""
-    own, shared = _WARP_STDS
-    warps = (offset[:d] - offset[:d].sum() / (d + (own / shared) ** 2)) / own**2
-    lengths = offset[d:-4] / _LENGTH_STD**2
+def _prior_gradient(offset: Floats, d: int, pooled: bool) -> Floats:
+    """The prior's precision matrix times `offset`."""
+    warps, lengths = _pooled(offset[:d], *_WARP_STDS), offset[d:-4]
+    lengths = _pooled(lengths, *_POOLED_LENGTH_STDS) if pooled else lengths / _LENGTH_STD**2
     return np.concatenate((warps, lengths, offset[-4:] / _VARIANCE_STD**2))
+
+
+def _pooled(offset: Floats, own: float, shared: float) -> Floats:
+    """The same for values with an `own` and a `shared` normal part, by Sherman-Morrison."""
+    return np.asarray((offset - offset.sum() / (len(offset) + (own / shared) ** 2)) / own**2)
 
 
 def tune(
@@ -173,12 +180,15 @@ def tune(
     restart: bool = False,
     smooth: bool = False,
     least_noise: float = LEAST_NOISE,
+    pooled: bool = False,
 ) -> Floats:
     """`theta` after about so many `evaluations` of L-BFGS-B on the posterior.
 
     The cost is cubic in the rows, so at most `max_rows` evenly spaced ones are used. `restart`
     adds a second start from short length scales, in case the noise is really fine detail.
     `least_noise` is the lower bound of the last hyperparameter, the log of the noise's variance.
+    `pooled` draws the length scales towards each other: from few points of a rugged function,
+    independent ones switch off inputs that matter.
     """
     from scipy.optimize import minimize
 
@@ -192,7 +202,7 @@ def tune(
     unit = np.repeat(_STEP_SIZES, [d, d, 4])
 
     def cost(steps: Floats) -> tuple[float, Floats]:
-        value, gradient = _cost(steps * unit, X, y, smooth)
+        value, gradient = _cost(steps * unit, X, y, smooth, pooled)
         return value, gradient * unit
 
     starts, options = [theta], {"maxfun": evaluations, "maxls": 5}

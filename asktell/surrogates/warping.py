@@ -51,18 +51,21 @@ class Log(Warp):
 
 
 class Asinh(Warp):
-    """z = asinh(y / scale), which is linear within `scale` of 0 and logarithmic beyond."""
+    """z = asinh((y - centre) / scale): linear within `scale` of `centre`, logarithmic beyond."""
 
     limits = -25, 25
 
+    def __init__(self, scale: float, centre: float = 0.0) -> None:
+        self.scale, self._centre = scale, centre
+
     def forward(self, y: Floats) -> Floats:
-        return np.asarray(np.arcsinh(y / self.scale))
+        return np.asarray(np.arcsinh((y - self._centre) / self.scale))
 
     def ratio(self, z: Floats) -> Floats:
-        return np.sinh(z)
+        return np.asarray(np.sinh(z) + self._centre / self.scale)
 
     def log_jacobian(self, y: Floats) -> float:
-        return float(np.log(np.hypot(y, self.scale)).sum())
+        return float(np.log(np.hypot(y - self._centre, self.scale)).sum())
 
 
 class WarpedProcess:
@@ -107,7 +110,14 @@ class WarpedProcess:
         predicted = (self._warped - self.process.errors()).clip(*warp.limits)
         return np.abs(warp.scale * (warp.ratio(predicted) - warp.ratio(self._warped)))
 
-    def tuned(self, evaluations: int, *, restart: bool, least_noise: float = LEAST_NOISE) -> Floats:
+    def tuned(
+        self,
+        evaluations: int,
+        *,
+        restart: bool,
+        least_noise: float = LEAST_NOISE,
+        pooled: bool = False,
+    ) -> Floats:
         """Better hyperparameters for this model; see `tune`."""
         X, theta = self._X, self._theta
         return tune(
@@ -118,4 +128,5 @@ class WarpedProcess:
             restart=restart,
             smooth=self._smooth,
             least_noise=least_noise,
+            pooled=pooled,
         )

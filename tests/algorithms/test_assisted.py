@@ -8,10 +8,13 @@ from toys import BOX, MIXED, curve, finish, finish_arrays, make
 
 import asktell
 from asktell import Problem, benchmarks
-from asktell.algorithms.assisted import search
+from asktell.algorithms.assisted import evolution, models, search
+from asktell.algorithms.indicator_based import first_state
 from asktell.analysis import hypervolume, igd_plus
+from asktell.engine.state import Solutions, State
 from asktell.operators.threads import one_thread
-from asktell.surrogates.gaussian_process import Process
+from asktell.operators.variation import Genes
+from asktell.surrogates.gaussian_process import Process, default_theta, tune
 
 LINE = np.column_stack((np.linspace(0, 1, 101), np.linspace(1, 0, 101)))
 
@@ -265,3 +268,44 @@ def test_a_regime_does_not_get_twice_as_bad(objectives, budget, workers, usual):
             opt.tell(opt.pending.ids[:1], objectives(opt.pending.X[:1]))
         scores.append(igd_plus(finish_arrays(opt, objectives).front(), LINE))
     assert np.median(scores) < 2 * usual
+
+
+def _evolving(X, F):
+    """The state of the search without models, with these members."""
+    members = Solutions(np.arange(len(X)), X, F, np.zeros(len(X)), np.ones(len(X), dtype=bool))
+    blank = first_state(State(0, members[:0], np.empty(0), np.empty(0)), len(X))
+    return evolution.evolve(blank, members, len(X))
+
+
+def test_the_edges_of_a_wide_gap_get_many_offspring_however_crowded_they_are():
+    t = np.r_[np.linspace(0, 0.003, 20), np.linspace(0.8, 1, 40)]
+    state = _evolving(t[:, None], np.column_stack((t, 1 - t)))
+    genes = Genes(np.zeros(1), np.zeros(1, dtype=bool))
+    U = evolution.mixed_offspring(state, 2_000, genes, np.random.default_rng(0))
+    # The second half come from differences, and 40% of the simplex is nearer to the short piece.
+    assert (U[1_000:] < 0.4).mean() == pytest.approx(0.4, abs=0.06)
+
+
+def test_a_variable_that_has_converged_inside_its_bounds_is_often_resampled():
+    t = np.linspace(0, 1, 60)
+    state = _evolving(np.column_stack((t, 0 * t + 0.25, 0 * t)), np.column_stack((t, 1 - t)))
+    genes = Genes(np.zeros(3), np.zeros(3, dtype=bool))
+    U = evolution.mixed_offspring(state, 6_000, genes, np.random.default_rng(0))
+    inside, at_bound = (U[:, 1:] > 0.7).mean(axis=0)
+    assert inside > 0.018 and at_bound < 0.008
+
+
+def test_an_objective_whose_best_values_lie_far_from_the_rest_is_modelled_on_a_log_scale():
+    X = np.random.default_rng(0).random((240, 6)) - 0.5
+    y = -np.exp(1.5 * X.sum(axis=1))
+    y = (y - y[:40].min()) / np.ptp(y[:40])
+    fits = [models._fit(X[:40], y[:40], default_theta(6), mirrored) for mirrored in (False, True)]
+    plain, mirrored = (np.median(np.abs(fit.predict(X[40:]) - y[40:])) for fit in fits)
+    assert mirrored < 0.5 * plain
+
+
+def test_pooled_length_scales_do_not_switch_off_inputs_of_a_rugged_function():
+    X = np.random.default_rng(0).random((30, 8)) - 0.5
+    y = np.cos(20 * X).sum(axis=1)
+    free, pooled = (tune(X, y, default_theta(8), 64, pooled=p)[8:16] for p in (False, True))
+    assert np.ptp(pooled) < 1 < np.ptp(free)

@@ -183,15 +183,16 @@ def test_a_choice_has_no_order():
     assert counts[1:] == pytest.approx(np.full(8, 500), rel=0.2)
 
 
-@pytest.mark.parametrize("smooth", [False, True])
-def test_the_process_gradient_and_errors_match_naive_ones(smooth):
+@pytest.mark.parametrize(("smooth", "pooled"), [(False, False), (True, False), (False, True)])
+def test_the_process_gradient_and_errors_match_naive_ones(smooth, pooled):
     from scipy.optimize import approx_fprime
 
     rng = np.random.default_rng(1)
     X, theta = rng.random((25, 3)) - 0.5, rng.normal(-1, 1, 10)
     y = np.sin(5 * X).sum(axis=1)
-    numerical = approx_fprime(theta, lambda t: gaussian_process._cost(t, X, y, smooth)[0], 1e-6)
-    assert gaussian_process._cost(theta, X, y, smooth)[1] == pytest.approx(numerical, abs=1e-3)
+    rest = X, y, smooth, pooled
+    numerical = approx_fprime(theta, lambda t: gaussian_process._cost(t, *rest)[0], 1e-6)
+    assert gaussian_process._cost(theta, *rest)[1] == pytest.approx(numerical, abs=1e-3)
     whole, rest = (gaussian_process.Process(one, theta, smooth=smooth) for one in (X, X[1:]))
     whole.condition(y)
     rest.condition(y[1:])

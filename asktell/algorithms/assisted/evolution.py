@@ -21,7 +21,8 @@ from asktell.operators.sorting import ranks
 from asktell.operators.variation import Genes, binomial_differential, breed, differential, redraw
 
 _NEIGHBOURS = 15  # differences are taken among this many nearest members
-_GAP_NEIGHBOUR = 3  # a large distance to the neighbour of this rank shows an edge or a gap
+_ESCAPE_SHARE = 0.2  # the largest share of offspring that resample a converged variable
+_CONVERGED = 0.01  # the interquartile range of such a variable, in the unit box
 
 
 def evolve(state: S, offspring: Solutions, size: int) -> S:
@@ -45,8 +46,9 @@ def offspring_of(state: IndicatorState, count: int, genes: Genes, rng: Rng) -> F
 def mixed_offspring(state: IndicatorState, count: int, genes: Genes, rng: Rng) -> Floats:
     """Offspring for the search without models: half by crossover, half by differential evolution.
 
-    Differences between neighbours on the front move linked variables together. They are mostly
-    added to members at the front's edges and gaps.
+    Differences between neighbours on the front move linked variables together. Each is added to
+    the member that comes nearest to dominating a random point of the unit simplex. So the edges of
+    a gap in the front get offspring in proportion to its width, however crowded they are.
     """
     U, half = state.population.U, count // 2
     if state.population.F.shape[1] == 1:
@@ -55,13 +57,27 @@ def mixed_offspring(state: IndicatorState, count: int, genes: Genes, rng: Rng) -
         by_difference = binomial_differential(U[own], U[goal // 3], U[first], U[second], genes, rng)
     else:
         Z = to_unit_box(state.population.F)
-        squares = squared_distances(Z, Z)
-        nearest = np.argsort(squares, axis=1, kind="stable")[:, :_NEIGHBOURS]
-        gap = (
-            squares[np.arange(len(Z)), nearest[:, min(_GAP_NEIGHBOUR, len(Z) - 1)]].clip(0) + 1e-24
-        )
-        own = rng.choice(len(Z), half, p=gap / gap.sum())
+        nearest = np.argsort(squared_distances(Z, Z), axis=1, kind="stable")[:, :_NEIGHBOURS]
+        goals = rng.dirichlet(np.ones(Z.shape[1]), half)
+        own = (Z - goals[:, None]).max(axis=2).argmin(axis=1)
         first, second = rng.permuted(nearest[own], axis=1)[:, [0, -1]].T
         by_difference = differential(U[own], U[first], U[second], genes, rng)
     both = np.vstack((offspring_of(state, count - half, genes, rng), by_difference))
-    return redraw(both, REDRAW, rng)
+    return redraw(_with_escapes(both, U, rng), REDRAW, rng)
+
+
+def _with_escapes(offspring: Floats, members: Floats, rng: Rng) -> Floats:
+    """Replace some offspring by a member with one converged variable resampled.
+
+    Once all members agree on a variable, neither crossover nor small mutations can take it out of
+    a local minimum. Variables at a bound are left out, since most of those belong there.
+    """
+    low, middle, high = np.quantile(members, (0.25, 0.5, 0.75), axis=0)
+    converged = (high - low < _CONVERGED) & (np.abs(middle - 0.5) < 0.5 - _CONVERGED)
+    rows, columns = np.nonzero(
+        converged & (rng.random(offspring.shape) * len(converged) < _ESCAPE_SHARE)
+    )
+    escaped = offspring.copy()
+    escaped[rows] = rng.choice(members, len(rows))
+    escaped[rows, columns] = rng.random(len(rows))
+    return escaped

@@ -10,7 +10,7 @@ from asktell.operators.sorting import alpha_objectives, nondominated, ranks
 from asktell.operators.variation import Genes, binomial_differential, breed
 
 _MEMBERS = 80
-_GENERATIONS = 24  # few suffice, as the search starts from the known designs
+_GENERATIONS = 48  # few suffice, as the search starts from the known designs
 _SINGLE_OBJECTIVE_GENERATIONS = 64
 _RANDOM_STARTS = 100
 _EXTRAPOLATION = 0.1  # how far the search goes beyond the known designs, in the unit box

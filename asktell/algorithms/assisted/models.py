@@ -22,16 +22,26 @@ _SAFETY_MARGIN = 0.5  # standard deviations by which a design must be predicted 
 _SPREAD_SAMPLES = 6  # from which the standard deviation of a formula is estimated
 _PREDICTED_AT_ONCE = 4_096  # rows, which bounds the memory of a covariance matrix
 _WARPS = Asinh(1e3), Asinh(1.0), Asinh(0.1)  # from nearly linear to nearly logarithmic
+_MIRRORED_SCALE = 0.1  # the share of the values' range over which the mirrored warp is linear
 _FAILURE_NOISE = -2.0
 """The least log variance of the noise in the model of failures. To interpolate the step at the edge
 of a failing region, its length scales would collapse, and it would predict one risk everywhere."""
 
 
-def _fit(X: Floats, y: Floats, theta: Floats, warps: tuple[Asinh, ...] = _WARPS) -> WarpedProcess:
-    """Model `y`, which is 0 where accuracy matters most. Values far above the rest are capped."""
+def _fit(
+    X: Floats, y: Floats, theta: Floats, mirrored: bool, warps: tuple[Asinh, ...] = _WARPS
+) -> WarpedProcess:
+    """Model `y`, which is 0 where accuracy matters most. Values far above the rest are capped.
+
+    `mirrored` also tries a warp that is logarithmic towards low values. It suits a maximised
+    ratio, such as a safety factor, whose best values lie far from the rest.
+    """
     low, high = np.quantile(np.arcsinh(y), (0.25, 0.75), method="lower")
     cap = np.sinh(min(max(high + 3 * (high - low), high + 1, 2.0), 30))
-    return WarpedProcess(X, np.minimum(y, cap), theta, warps)
+    y = np.minimum(y, cap)
+    if mirrored and np.ptp(y) > 1e-100:
+        warps = (*warps, Asinh(_MIRRORED_SCALE * float(np.ptp(y)), y.max()))
+    return WarpedProcess(X, y, theta, warps)
 
 
 class Models:
@@ -54,8 +64,9 @@ class Models:
         self._span = spans(self._ideal, upper, known.F)
         Z = self.scale(F)
         self._n_obj = Z.shape[1]
+        self._several = several = self._n_obj > 1
         self._modelled = np.flatnonzero(~self._computed[: self._n_obj]).tolist()
-        self._outputs = {m: _fit(X, Z[:, m], thetas[m]) for m in self._modelled}
+        self._outputs = {m: _fit(X, Z[:, m], thetas[m], several) for m in self._modelled}
         # A minimum that several designs share is taken as a lower bound on predictions.
         self._floor = np.where((Z.min(axis=0) == Z).sum(axis=0) > 2, Z.min(axis=0), -np.inf)
         self._floor[self._computed[: self._n_obj]] = -np.inf
@@ -64,7 +75,7 @@ class Models:
         if len(data.failed):
             both = np.vstack((X, encode(data.failed, genes)))
             label = (np.arange(len(both)) >= len(X)).astype(float)
-            risk = self._outputs[len(thetas) - 1] = _fit(both, label, thetas[-1], _WARPS[:1])
+            risk = self._outputs[len(thetas) - 1] = _fit(both, label, thetas[-1], False, _WARPS[:1])
             # If failures are random, no region is safer than the median, so allow for that rate.
             allowed = max(0.4, float(np.median(risk.predict(X))) + 0.25)
             self._limits[len(thetas) - 1] = -np.inf, allowed
@@ -82,10 +93,12 @@ class Models:
         order = np.argsort(-counts, kind="stable")[: np.count_nonzero(counts)]
         for column in order[:_MODELLED_CONSTRAINTS].tolist():
             row = self._n_obj + column
-            self._outputs[row] = _fit(X, Y[:, column], thetas[row])
+            self._outputs[row] = _fit(X, Y[:, column], thetas[row], self._several)
             self._limits[row] = low[column], high[column]
         if len(rest := order[_MODELLED_CONSTRAINTS:]):
-            self._outputs[len(thetas) - 2] = _fit(X, excess[:, rest].max(axis=1), thetas[-2])
+            self._outputs[len(thetas) - 2] = _fit(
+                X, excess[:, rest].max(axis=1), thetas[-2], self._several
+            )
             self._limits[len(thetas) - 2] = -np.inf, 0.0
 
     def scale(self, F: Floats) -> Floats:
@@ -98,9 +111,11 @@ class Models:
         for m in self._modelled:
             F[:, m] = self._outputs[m].predict(X)
         for row, (low, high) in self._limits.items():
-            # The margin applies to a one-sided limit only: a band has no safe side.
+            # The margin applies to a one-sided limit only: a band has no safe side. With several
+            # objectives there is none, as infill designs are weighted by their feasibility.
             side = float(low < -1e11) - float(high > 1e11)
-            margin = _SAFETY_MARGIN * side if row < len(self.data.thetas) - 1 else 0.0
+            has_margin = row < len(self.data.thetas) - 1 and not self._several
+            margin = _SAFETY_MARGIN * side * has_margin
             value = self._outputs[row].predict(X, margin)
             violation += np.maximum(np.maximum(low - value, value - high), 0)
         ids: Ints = np.zeros(len(U), dtype=np.int64)
@@ -164,9 +179,12 @@ class Models:
         thetas, rows = self.data.thetas.copy(), list(self._outputs)
         for place in range(min(len(rows), _TUNED_AT_ONCE)):
             row = rows[(turn * _TUNED_AT_ONCE + place) % len(rows)]
-            noise = _FAILURE_NOISE if row == len(thetas) - 1 else LEAST_NOISE
+            is_risk = row == len(thetas) - 1
             thetas[row] = self._outputs[row].tuned(
-                evaluations, restart=turn % 4 == 3, least_noise=noise
+                evaluations,
+                restart=turn % 4 == 3,
+                least_noise=_FAILURE_NOISE if is_risk else LEAST_NOISE,
+                pooled=self._several and not is_risk,
             )
         return thetas
 
