@@ -1,5 +1,8 @@
 """Small problems and drivers that the tests share."""
 
+import os
+import tempfile
+
 import numpy as np
 
 import asktell
@@ -117,3 +120,8 @@ def finish_arrays(opt, objectives=curve, constraints=lambda X: None):
 
 def distinct(table):
     return len(np.unique(table.X, axis=0))
+
+
+def folder_in_memory():
+    """A temporary folder in which thousands of transactions need not wait for a disk."""
+    return tempfile.TemporaryDirectory(dir="/dev/shm" if os.access("/dev/shm", os.W_OK) else None)

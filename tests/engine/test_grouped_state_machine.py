@@ -3,7 +3,6 @@
 An optimizer and a study get the same calls, and both are compared with plain Python over the rows.
 """
 
-import tempfile
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +20,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from toys import make
+from toys import folder_in_memory, make
 
 import asktell
 from asktell import Integer, Phase, Problem, Real, Study
@@ -60,7 +59,7 @@ class Designs(RuleBasedStateMachine):
 
     @initialize(budget=st.integers(3, 50), seed=st.integers(0, 9))
     def begin(self, budget, seed):
-        self.folder = tempfile.TemporaryDirectory()
+        self.folder = folder_in_memory()
         self.opt = make(self.name, problem(self.features), budget=budget, population=4, seed=seed)
         self.study = Study.create(Path(self.folder.name) / "study.sqlite", self.opt)
         self.budget, self.out, self.status, self.copies = budget, {}, {}, set()

@@ -1,6 +1,5 @@
 """Random sequences of calls, on an optimizer and a study, against a simple model of the ledger."""
 
-import tempfile
 from pathlib import Path
 from unittest import mock
 
@@ -15,7 +14,7 @@ from hypothesis.stateful import (
     rule,
     run_state_machine_as_test,
 )
-from toys import NAMES, make
+from toys import NAMES, folder_in_memory, make
 
 import asktell
 from asktell import AskTellError, Choice, Integer, Phase, Problem, Study
@@ -39,7 +38,7 @@ class Ledger(RuleBasedStateMachine):
 
     @initialize(budget=st.integers(1, 45), seed=st.integers(0, 9))
     def begin(self, budget, seed):
-        self.folder = tempfile.TemporaryDirectory()
+        self.folder = folder_in_memory()
         self.opt = make(self.name, problem(), budget=budget, population=4, seed=seed)
         self.study = Study.create(Path(self.folder.name) / "study.sqlite", self.opt)
         self.budget, self.status, self.params, self.added = budget, {}, {}, set()
