@@ -1,9 +1,10 @@
 """Coarse and fine models: `python fidelities.py JOB`, then `python fidelities.py table`.
 
 The jobs `informative`, `misleading` and `optimistic` run `auto` with a budget of 30 and a coarse
-model that costs 0.1. `fine-30` and `fine-60` use the fine model alone, and `botorch` is the peer.
-Runs that the file already has are skipped. With several objectives the score is the IGD+ of the
-best 10 designs, and with one it is the gap to the optimum.
+model that costs 0.1. `fine-30` and `fine-60` use the fine model alone. `released-30` and
+`released-60` are the same with commit eb9446a on PYTHONPATH, and `botorch` is the peer. Runs that
+the file already has are skipped. With several objectives the score is the IGD+ of the best 10
+designs, and with one it is the gap to the optimum.
 
 The problems of `mf2` and BoTorch come with their coarse models. Those of the yardstick get these
 distortions, which were fixed before any tuning. With s the spread of a result over the space, and
@@ -61,8 +62,8 @@ def given_pair(name):
         import torch
         from botorch.test_functions import multi_fidelity
 
-        source = getattr(multi_fidelity, f"Augmented{rest}")().double()
-        extra = 2 if rest == "Rosenbrock" else 1
+        extra, size = (2, {"dim": 6}) if rest == "Rosenbrock" else (1, {})
+        source = getattr(multi_fidelity, f"Augmented{rest}")(**size).double()
 
         def at(fidelity, X):
             X = np.hstack((X, np.full((len(X), extra), fidelity)))
@@ -130,8 +131,8 @@ def run(job, name, seed):
     fine = fine_task(name)
     if job == "botorch":
         return botorch_fidelities(fine, coarse_task(name, "informative", seed), COST, BUDGET, seed)
-    if job.startswith("fine-"):
-        opt = asktell.create(fine.problem(), budget=int(job[5:]), seed=seed)
+    if job.startswith(("fine-", "released-")):
+        opt = asktell.create(fine.problem(), budget=int(job[-2:]), seed=seed)
         while not opt.done:
             batch = opt.ask()
             opt.tell(batch.ids, *fine.evaluate(batch.X))
@@ -177,9 +178,12 @@ def table(half, file):
         if row["half"] == half:
             runs[row["job"]][row["problem"]].append([float(row[c]) for c in COLUMNS[4:]])
     medians = {job: {p: np.median(v, axis=0) for p, v in one.items()} for job, one in runs.items()}
-    solved = [name for name, one in medians["fine-30"].items() if one[0] < SOLVED]
+    solved = [name for name, one in medians["released-30"].items() if one[0] < SOLVED]
     print("Solved by the fine model alone, and left out:", *solved)
     for ours, theirs in (
+        ("informative", "released-60"),
+        ("optimistic", "released-60"),
+        ("misleading", "released-30"),
         ("informative", "fine-60"),
         ("informative", "fine-30"),
         ("optimistic", "fine-60"),

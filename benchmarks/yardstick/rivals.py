@@ -123,7 +123,7 @@ def botorch_fidelities(fine, coarse, cost, budget, seed):
                 model,
                 torch.rand(500, d + 1).double(),
                 cost_aware_utility=utility,
-                project=lambda X: project_to_target_fidelity(X, {d: 1.0}),
+                project=lambda X: project_to_target_fidelity(X, {d: 1.0}, d + 1),
             )
         new, _ = optimize_acqf_mixed(acquisition, box, 1, 2, levels, 128, {"maxiter": 40})
         Z = torch.cat((Z, new))

@@ -67,9 +67,7 @@ def test_an_unrelated_coarse_model_is_given_up():
         return meshes(p) if p["cells"] == 50 else dict(zip(meshes(p), noise, strict=True))
 
     history = finish(create(budget=24), unrelated).history
-    assert 0.1 * counts(history)["coarse"] < 24 / 5
-    if set(counts(history[-10:])) != {"fine"}:
-        pytest.xfail("a rejected fidelity is judged anew in each batch, and can return by chance")
+    assert 0.1 * counts(history)["coarse"] < 24 / 5 and set(counts(history[-10:])) == {"fine"}
 
 
 def test_a_coarse_model_that_always_fails_is_given_up():

@@ -1,6 +1,7 @@
 """Coarse results, corrected to estimate those of the last fidelity, and how far they are useful."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -62,7 +63,12 @@ class CorrectedLevel:
                 normal = np.vstack((0 * normal[:1], normal, -normal))
                 R[:, :, columns] = model.predict(X[rest], coarse[rest], normal)
                 with_coarse[:, columns] = model.left_out
-                without[:, columns] = _left_out(X_finer[rows], Y, log=log)[: self.pairs]
+                # A fit to the pairs alone gains as much from overfitting as the correction does.
+                others = (
+                    _left_out(X_finer[rows[:count]], Y[:count], log=log)[: self.pairs]
+                    for count in {self.pairs, len(rows)}
+                )
+                without[:, columns] = min(others, key=partial(_error, true[:, columns]))
             self.error_ratio = self._ratio(finer.U[other], true, with_coarse, without)
         self.estimates = Estimates(level.ids[rest], level.U[rest], R[0])
         values = np.array([responses.apply(level.U[rest], one) for one in R])
@@ -93,7 +99,11 @@ def _best_correction(
     fits = [(Correction(X[paired], C[paired], Y, good), False) for good in (None, C[is_good])]
     if min(C.min(), Y.min()) > 0 and (C.max(axis=0) > _WIDE_RANGE * C.min(axis=0)).any():
         fits.append((Correction(X[paired], C[paired], Y, log=True), True))
-    return min(fits, key=lambda fit: np.sqrt(np.linalg.norm(fit[0].left_out - Y, axis=1)).mean())
+    return min(fits, key=lambda fit: _error(Y, fit[0].left_out))
+
+
+def _error(Y: Floats, predicted: Floats) -> float:
+    return float(np.sqrt(np.linalg.norm(predicted - Y, axis=1)).mean())
 
 
 def _left_out(X: Floats, Y: Floats, *, log: bool) -> Floats:

@@ -27,6 +27,7 @@ from asktell.problem.problem import Problem
 _PAIRS_TO_REJECT = 8  # a fidelity is not given up on fewer pairs than this
 _PAIRS = _PAIRS_TO_REJECT, 12  # as the number of pairs rises over this range...
 _USEFUL_RATIOS = 0.75, 0.95  # ...so does the error ratio up to which a fidelity is worth its cost
+_RETURN_RATIO = 0.5  # the ratio that a fidelity needs once it was given up, as ratios are noisy
 _PROGRESS = 0.0, 0.5, 1.0  # as the budget is spent...
 _COARSE_SHARES = 0.5, 0.4, 0.1  # ...this share of it goes to the coarse fidelities
 _MOST_PER_FINE = 7.0  # coarse designs for each fine one, however cheap they are
@@ -60,7 +61,11 @@ class Schedule:
             if level.cost > SCREENING_COST:
                 continue
             corrected = CorrectedLevel(level, self._all, responses, rng)
-            is_rejected = not _helps(corrected) and corrected.pairs >= _PAIRS_TO_REJECT
+            is_compared = corrected.pairs >= _PAIRS_TO_REJECT
+            is_rejected = is_compared and not _helps(corrected)
+            # Designs that are newer than all of this level's show that it was given up before.
+            if (known.ids > level.ids.max(initial=0)).sum() >= LEAST_PAIRS and is_compared:
+                is_rejected = corrected.error_ratio > _RETURN_RATIO
             if not (is_rejected or _mostly_fails(level)):
                 self._useful[place] = corrected
                 self._all += corrected.estimates
