@@ -45,8 +45,8 @@ def run(meshes, seed):
                 except asktell.SimulationError as error:
                     opt.fail(candidate.id, str(error))
                 ends[candidate.id] = f"{processor_seconds() - start:.2f}"
-    for row in opt.history:
-        values = (row.results["recovery"], row.results["span"]) if row.feasible else ("", "")
+    for row, is_feasible in zip(opt.history, opt.history.feasible, strict=True):
+        values = (row.results["recovery"], row.results["span"]) if is_feasible else ("", "")
         yield meshes, seed, row.fidelity, ends[row.id], *values
 
 

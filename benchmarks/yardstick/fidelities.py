@@ -196,7 +196,8 @@ def table(half, file):
             A, B = (np.array([medians[job][name] for name in names]) for job in (ours, theirs))
             ratios = A[:, 0] / B[:, 0]
             print(
-                f"{ours} over {theirs}: {np.exp(np.log(ratios).mean()):.2f}, coarse share "
+                f"{ours} over {theirs}: median {np.median(ratios):.2f}, geometric mean "
+                f"{np.exp(np.log(ratios).mean()):.2f}, coarse share "
                 f"{A[:, 1].mean():.2f}, {A[:, 2].sum():.0f} s against {B[:, 2].sum():.0f} s\n  ",
                 *(f"{n.partition(':')[2]} {r:.2g}," for n, r in zip(names, ratios, strict=True)),
             )
