@@ -125,12 +125,14 @@ def test_a_kill_in_the_midst_of_sbatch_submits_nothing_twice(lines, tmp_path, sh
 def test_time_in_the_queue_is_no_timeout_and_status_says_why_it_waits(tmp_path):
     folder = make(tmp_path, 3, 3, "if id_ == 3: hold()", "timeout = 3")
     partition("DOWN")
-    process = folder.start("run")
-    wait_until(lambda: len(queue()) == 3)
-    time.sleep(6)
+    with open(log := tmp_path / "run.log", "w") as stream:
+        process = folder.start("run", stderr=stream)
+    wait_until(lambda: "0 running, 3 queued (PartitionDown)" in log.read_text())
+    time.sleep(4)  # longer than the timeout
     assert "Slurm jobs: 0 running, 3 queued (PartitionDown)." in folder("status")
     partition("UP")
-    assert "0 running, 3 queued (PartitionDown)" in finish(process)
+    process.communicate(timeout=200)
+    assert process.returncode == 0, log.read_text()
     assert statuses(folder) == ["ok", "ok", "failed"]
     assert folder.study.history[2].reason == "timed out after 3 s"
 
