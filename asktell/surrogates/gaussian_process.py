@@ -160,13 +160,16 @@ def _cost(
 
 def _prior_gradient(offset: Floats, d: int, pooled: bool) -> Floats:
     """The prior's precision matrix times `offset`."""
-    warps, lengths = _pooled(offset[:d], *_WARP_STDS), offset[d:-4]
-    lengths = _pooled(lengths, *_POOLED_LENGTH_STDS) if pooled else lengths / _LENGTH_STD**2
+    warps, lengths = pooled_prior(offset[:d], *_WARP_STDS), offset[d:-4]
+    lengths = pooled_prior(lengths, *_POOLED_LENGTH_STDS) if pooled else lengths / _LENGTH_STD**2
     return np.concatenate((warps, lengths, offset[-4:] / _VARIANCE_STD**2))
 
 
-def _pooled(offset: Floats, own: float, shared: float) -> Floats:
-    """The same for values with an `own` and a `shared` normal part, by Sherman-Morrison."""
+def pooled_prior(offset: Floats, own: float, shared: float) -> Floats:
+    """The precision matrix times `offset`, for values with an `own` and a `shared` normal part.
+
+    Those are the parts' standard deviations. The inverse is by Sherman-Morrison.
+    """
     return np.asarray((offset - offset.sum() / (len(offset) + (own / shared) ** 2)) / own**2)
 
 

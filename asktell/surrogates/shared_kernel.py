@@ -11,6 +11,7 @@ import numpy as np
 
 from asktell._arrays import Floats
 from asktell.operators.distances import squared_distances, squared_norms
+from asktell.surrogates.gaussian_process import pooled_prior
 
 _LENGTH_BOUNDS = -5.0, 4.0
 _LENGTH_DEVIATION = 1.0  # of the prior on each length's own part
@@ -82,8 +83,8 @@ def _cost(theta: Floats, X: Floats, Y: Floats) -> tuple[float, Floats]:
     gradient = np.concatenate(((by_stretched * stretched).sum(axis=0), np.divide(by_variances, 2)))
     value = np.log(factor.diagonal()).sum() + n / 2 * np.log(variance)
 
-    offset, ratio = theta - default_theta(d), _LENGTH_DEVIATION / _SHARED_DEVIATION
-    lengths = (offset[:d] - offset[:d].sum() / (d + ratio**2)) / _LENGTH_DEVIATION**2
+    offset = theta - default_theta(d)
+    lengths = pooled_prior(offset[:d], _LENGTH_DEVIATION, _SHARED_DEVIATION)
     prior_gradient = np.concatenate((lengths, offset[d:] / np.square(_VARIANCE_DEVIATIONS)))
     return float(value + offset @ prior_gradient / 2), gradient + prior_gradient
 

@@ -6,7 +6,6 @@ most promising are then promoted: simulated at the next finer fidelity.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -15,7 +14,7 @@ from asktell._arrays import Bools, Floats, Ints, Rng
 from asktell.algorithms.assisted.corrected import LEAST_PAIRS, CorrectedLevel, Estimates
 from asktell.algorithms.assisted.promotion import by_expected_gain, for_comparison
 from asktell.algorithms.assisted.responses import Responses
-from asktell.algorithms.assisted.training_set import TrainingSet, with_results
+from asktell.algorithms.assisted.training_set import TrainingSet, with_estimates, with_results
 from asktell.engine.context import Context
 from asktell.engine.levels import Level
 from asktell.engine.state import Solutions
@@ -51,9 +50,7 @@ class Schedule:
         self._context, self._levels, self._rng = context, context.levels, rng
         self._responses = responses = Responses(context)
         known, self._observed = evidence.known, evidence.known.F
-        if len(known) and (estimates := context.estimates(known)):
-            evidence = replace(evidence, known=estimates[0], G=estimates[1])
-        self._evidence = evidence
+        self._evidence = evidence = with_estimates(evidence, context)
         R = responses.of_values(known, np.hstack((self._observed, evidence.G)))
         self._all = Estimates(known.ids, known.U, R)
         self._useful: dict[int, CorrectedLevel] = {}
@@ -61,12 +58,7 @@ class Schedule:
             if level.cost > SCREENING_COST:
                 continue
             corrected = CorrectedLevel(level, self._all, responses, rng)
-            is_compared = corrected.pairs >= _PAIRS_TO_REJECT
-            is_rejected = is_compared and not _helps(corrected)
-            # Designs that are newer than all of this level's show that it was given up before.
-            if (known.ids > level.ids.max(initial=0)).sum() >= LEAST_PAIRS and is_compared:
-                is_rejected = corrected.error_ratio > _RETURN_RATIO
-            if not (is_rejected or _mostly_fails(level)):
+            if not (_is_rejected(corrected, level, known.ids) or _mostly_fails(level)):
                 self._useful[place] = corrected
                 self._all += corrected.estimates
 
@@ -170,6 +162,15 @@ class Schedule:
 def _helps(level: CorrectedLevel) -> bool:
     """Later pairs crowd at the front, where a model without coarse results also does well."""
     return bool(level.error_ratio <= np.interp(level.pairs, _PAIRS, _USEFUL_RATIOS))
+
+
+def _is_rejected(corrected: CorrectedLevel, level: Level, fine_ids: Ints) -> bool:
+    if corrected.pairs < _PAIRS_TO_REJECT:
+        return False
+    # Designs that are newer than all of this level's show that it was given up before.
+    if (fine_ids > level.ids.max(initial=0)).sum() >= LEAST_PAIRS:
+        return corrected.error_ratio > _RETURN_RATIO
+    return not _helps(corrected)
 
 
 def _mostly_fails(level: Level) -> bool:

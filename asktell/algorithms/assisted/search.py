@@ -14,6 +14,7 @@ from asktell.algorithms.assisted.models import FormulaModels, Models
 from asktell.algorithms.assisted.training_set import (
     TrainingSet,
     empty_training_set,
+    with_estimates,
     with_failures,
     with_outside,
     with_results,
@@ -25,6 +26,7 @@ from asktell.engine.state import Solutions, State
 from asktell.operators.distances import nearest_gaps, squared_distances
 from asktell.operators.threads import one_thread
 from asktell.operators.variation import perturb_one
+from asktell.problem.cases import COST
 
 HANDOVER = 2_000  # simulations after which evolution continues without models, to save their time
 _MAX_PENDING = 256  # pending designs taken into account, which bounds the cost of an ask
@@ -86,10 +88,7 @@ class Assisted(Optimizer[AssistedState]):
             return mixed_offspring(state, len(ids), self.context.genes, rng)
         if self._sample_left(state) > len(self.context.pending) - self.context.backlog:
             return self.first_sample(len(ids), rng)
-        evidence, observed = state.evidence, state.evidence.known.F
-        if estimates := self.context.estimates(evidence.known):
-            # The front to beat then has no lucky results, and constraints have their margins.
-            evidence = replace(evidence, known=estimates[0], G=estimates[1])
+        evidence, observed = with_estimates(state.evidence, self.context), state.evidence.known.F
         return self._from_models(replace(state, evidence=evidence), observed, len(ids), rng)
 
     @one_thread()
@@ -167,7 +166,7 @@ class Assisted(Optimizer[AssistedState]):
         return max(self._batch(state), self._sample_left(state))
 
     def default_population(self) -> int:
-        costs = [one.get("cost", 1) for one in self.problem.fidelities.values()]
+        costs = [one.get(COST, 1) for one in self.problem.fidelities.values()]
         affordable = self.budget / 3
         if self._has_fidelities:
             affordable = max(affordable, _FIRST_COARSE_SHARE * self.budget / min(costs))

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from asktell._arrays import Floats
+from asktell.engine.context import Context
 from asktell.engine.state import Solutions
 from asktell.operators.distances import to_unit_box
 from asktell.operators.sorting import ranks
@@ -68,3 +69,10 @@ def with_outside(data: TrainingSet, U: Floats, F: Floats, G: Floats) -> Training
     kept = np.argsort(beyond, kind="stable")[:count]
     outside = np.hstack((U, F, G))[kept].clip(-1e300, 1e300)
     return replace(data, outside=outside) if len(kept) else data
+
+
+def with_estimates(data: TrainingSet, context: Context) -> TrainingSet:
+    """Under noise or tolerances, the set without lucky results, and with margins on constraints."""
+    if len(data.known) and (estimates := context.estimates(data.known)):
+        return replace(data, known=estimates[0], G=estimates[1])
+    return data
